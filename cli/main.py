@@ -1,0 +1,81 @@
+"""The `buswave` command. Each subcommand is a module with `add_arguments(parser)` and `run(args) -> exit status`.
+
+Only the chosen subcommand's module is imported, so the quick commands never wait for the heavy libraries.
+"""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from importlib.metadata import version
+
+from ..errors import BuswaveError
+
+COMMANDS = {
+    "demo": "write the synthetic sample site and run it",
+    "init": "write a commented buswave.toml and a site's folders",
+    "run": "read new dumps, measure, check, publish, and re-optimise when that is due",
+    "status": "show the last runs, held days, failed checks and refused files",
+    "sql": "query the published warehouse",
+    "dashboard": "serve the dashboard on 127.0.0.1",
+    "schedule": "run the flows on their schedules",
+    "collect": "poll a GTFS-realtime vehicle feed into the inbox",
+    "inspect": "say how a dump is read",
+    "corridor": "print a corridor file for a discovered corridor",
+    "export": "write a table as CSV, Parquet or GeoJSON",
+    "report": "print a corridor's brief as self-contained HTML",
+    "optimize": "find a timing plan for a corridor",
+    "simulate": "score a timing plan in SUMO",
+    "tsp": "choose the signals that get active priority",
+    "lanes": "design an intersection's lanes and timings",
+    "utdf": "import a corridor from, or export a plan to, a Synchro UTDF file",
+}
+
+
+def _parser(words: list[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="buswave",
+        description="From bus GPS dumps to where buses lose time, and the signal timings that win it back.",
+        epilog="Exit status: 0 done; 1 a file refused, a day held or no solution; 2 a wrong call or configuration.",
+    )
+    parser.add_argument("--version", action="version", version=f"buswave {version('buswave')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        if words[:1] == [name]:
+            module = importlib.import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _log_to_standard_error() -> None:
+    logger = logging.getLogger("buswave")
+    logger.handlers = [logging.StreamHandler(sys.stderr)]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    words = sys.argv[1:] if argv is None else argv
+    args = _parser(words).parse_args(words)
+    _log_to_standard_error()
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except BuswaveError as error:
+        print(f"buswave: {error}", file=sys.stderr)
+        return error.exit_status
+    except BrokenPipeError:
+        # The reader, such as `head`, has what it wanted. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"buswave: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return status

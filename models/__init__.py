@@ -1,0 +1,1 @@
+"""Estimation, optimisation and simulation: plain data in, plain data out."""

@@ -1,0 +1,1 @@
+"""Lane markings, bus lanes and timings for one intersection."""

@@ -1,0 +1,1 @@
+"""Active signal priority: the controller's rules and the choice of sites."""

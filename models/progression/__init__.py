@@ -1,0 +1,1 @@
+"""The bandwidth models, built from one set of constraint families."""

@@ -1,0 +1,1 @@
+"""A seeded, synthetic site that knows its own truth."""

@@ -1,0 +1,1 @@
+"""A corridor and its plan, simulated in SUMO."""

@@ -1,0 +1,1 @@
+"""Corridors, timing plans, and the checks that a plan must pass."""

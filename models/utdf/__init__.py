@@ -1,0 +1,1 @@
+"""Synchro's UTDF files, to corridors and back."""

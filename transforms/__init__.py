@@ -1,0 +1,1 @@
+"""Readers, network building, cleaning, matching and trajectories: polars in, polars out."""

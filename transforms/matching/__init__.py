@@ -1,0 +1,1 @@
+"""Places pings along the routes' shapes."""

@@ -1,0 +1,1 @@
+"""Builds links and sub-links from a schedule and its signals."""

@@ -1,0 +1,33 @@
+"""Which period of the day an instant falls in, and which days are alike."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+import polars as pl
+
+from .settings.calendar import WEEKDAY_PERIODS, PeriodSettings
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The agency's clock: its time zone, its periods and its holidays."""
+
+    timezone: str
+    periods: PeriodSettings = field(default_factory=PeriodSettings)
+    holidays: tuple[date, ...] = ()
+
+    def period_of(self, instant: pl.Expr) -> pl.Expr:
+        """The period's name, by the local clock and the local date."""
+        local = instant.dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
+        day_off = (local.dt.weekday() > 5) | local.dt.date().is_in(list(self.holidays))
+        index = pl.sum_horizontal(local.dt.time() >= end for end in self.periods.ends)
+        weekday_period = pl.lit(pl.Series(WEEKDAY_PERIODS)).gather(index)
+        return pl.when(day_off).then(pl.lit("weekend")).otherwise(weekday_period).alias("period")
+
+    def is_day_off(self, day: date) -> bool:
+        return day.isoweekday() > 5 or day in self.holidays
+
+    def like_days_before(self, day: date, window_days: int) -> list[date]:
+        """The earlier days in the window that are of the same kind, working or not, oldest first."""
+        earlier = (day - timedelta(days=back) for back in range(window_days, 0, -1))
+        return [other for other in earlier if self.is_day_off(other) == self.is_day_off(day)]

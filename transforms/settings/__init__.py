@@ -1,0 +1,1 @@
+"""What `buswave.toml` may say, a file an area."""

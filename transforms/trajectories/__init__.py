@@ -1,0 +1,1 @@
+"""Reconstructs each run's path through time."""

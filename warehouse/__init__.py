@@ -1,0 +1,1 @@
+"""Table declarations, storage, publishing, migrations and quality checks."""

@@ -1,0 +1,48 @@
+"""Where things are in a site's folder."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import ConfigurationError
+
+SIGNAL_FILES = ("signals.csv", "signals.geojson", "signals.osm", "signals.osm.pbf", "signals.json", "signals.xlsx")
+
+
+@dataclass(frozen=True)
+class Site:
+    """One agency's folder. Buswave writes only under `warehouse`."""
+
+    folder: Path
+
+    @classmethod
+    def existing(cls, folder: Path | str) -> "Site":
+        path = Path(folder).expanduser()
+        if not path.is_dir():
+            raise ConfigurationError(f"{folder} is not a folder. `buswave init {folder}` starts a site there.")
+        return cls(path.resolve())
+
+    @property
+    def settings_file(self) -> Path:
+        return self.folder / "buswave.toml"
+
+    @property
+    def inbox(self) -> Path:
+        return self.folder / "inbox"
+
+    @property
+    def warehouse(self) -> Path:
+        return self.folder / "warehouse"
+
+    @property
+    def database(self) -> Path:
+        return self.warehouse / "buswave.duckdb"
+
+    def optional_file(self, *names: str) -> Path | None:
+        """The first of these files that the site has, in any letter case."""
+        present = {path.name.lower(): path for path in self.folder.iterdir() if path.is_file()}
+        return next((present[name] for name in names if name in present), None)
+
+    def toml_files(self, subfolder: str) -> list[Path]:
+        """The files in `corridors` or `intersections`, without editors' hidden copies."""
+        found = (self.folder / subfolder).glob("*.[tT][oO][mM][lL]")
+        return sorted(path for path in found if not path.name.startswith((".", "~")))
