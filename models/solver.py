@@ -1,0 +1,96 @@
+"""Solves a PuLP problem with HiGHS and says honestly how far it got."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+import pulp
+
+from ..errors import NoSolutionError
+
+# HiGHS refuses a change of thread count within a process, and one thread makes its answers repeatable.
+THREADS = 1
+PROVEN_GAP = 1e-4
+
+
+class InfeasibleError(NoSolutionError):
+    """The solver proved that no solution exists. Callers catch this to give the reason in their own terms."""
+
+
+class OutOfTimeError(NoSolutionError):
+    """The time limit came before any solution; one may still exist."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solve ended. `gap` is the share by which the best possible objective may differ; None if unknown."""
+
+    status: Literal["optimal", "time_limit"]
+    objective: float
+    gap: float | None
+    seconds: float
+
+
+class _StartedHighs(pulp.HiGHS):
+    """PuLP's HiGHS interface passes over initial values, so this hands them on itself."""
+
+    start: Mapping[pulp.LpVariable, float] = {}
+
+    def callSolver(self, lp: pulp.LpProblem) -> None:
+        used = {variable.name for variable in lp.variables()}
+        start = {variable.index: number for variable, number in self.start.items() if variable.name in used}
+        if start:
+            columns = np.array(list(start), dtype=np.int32)
+            lp.solverModel.setSolution(len(start), columns, np.array(list(start.values()), dtype=float))
+        super().callSolver(lp)
+
+
+def solve(
+    problem: pulp.LpProblem,
+    time_limit_s: float,
+    *,
+    gap: float = PROVEN_GAP,
+    start: Mapping[pulp.LpVariable, float] | None = None,
+    **highs_options: Any,
+) -> Outcome:
+    """Solve in place, stopping within `gap` of the best; raises InfeasibleError or OutOfTimeError.
+
+    `start` may give some or all of a known solution. A limit on work in `highs_options`, such as `mip_max_nodes`,
+    is reported as "time_limit" too, and unlike the clock it gives the same answer on every run.
+    """
+    solver = _StartedHighs(msg=False, timeLimit=max(time_limit_s, 0.01), gapRel=gap, threads=THREADS, **highs_options)
+    solver.start = start or {}
+    solver.createAndConfigureSolver(problem)
+    solver.buildSolverModel(problem)
+    solver.callSolver(problem)
+    highs = problem.solverModel
+    ended, info = highs.getModelStatus(), highs.getInfo()
+    if ended in (highspy.HighsModelStatus.kInfeasible, highspy.HighsModelStatus.kUnboundedOrInfeasible):
+        raise InfeasibleError(f"{problem.name} has no solution.")
+    if ended == highspy.HighsModelStatus.kUnbounded:
+        raise NoSolutionError(f"{problem.name} has no best solution: nothing limits its objective.")
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        if ended in (highspy.HighsModelStatus.kTimeLimit, highspy.HighsModelStatus.kSolutionLimit):
+            raise OutOfTimeError(f"{problem.name}: the solver reached its limit before it found any solution.")
+        raise NoSolutionError(f"{problem.name}: the solver stopped with '{highs.modelStatusToString(ended)}'.")
+    numbers = highs.getSolution().col_value
+    for variable in problem.variables():
+        variable.varValue = numbers[variable.index]
+    proven = ended == highspy.HighsModelStatus.kOptimal
+    reached = info.mip_gap if problem.isMIP() and math.isfinite(info.mip_gap) else (0.0 if proven else None)
+    return Outcome(
+        status="optimal" if proven else "time_limit",
+        objective=value(problem.objective) if problem.objective is not None else 0.0,
+        gap=None if reached is None else round(reached, 4) + 0.0,
+        seconds=highs.getRunTime(),
+    )
+
+
+def value(term: pulp.LpVariable | pulp.LpAffineExpression | float) -> float:
+    """A variable's, expression's or constant's value in the solution. A variable that nothing uses is at its bound."""
+    if isinstance(term, pulp.LpVariable | pulp.LpAffineExpression):
+        return float(term.valueOrDefault())
+    return float(term)

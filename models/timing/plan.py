@@ -1,0 +1,278 @@
+"""A timing plan: what `buswave optimize --json` prints and the other commands read."""
+
+from collections.abc import Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from ...errors import ConfigurationError, NoSolutionError
+from .corridor import DIRECTIONS, Corridor, CycleSeconds, Direction, LeftOrder, Signal
+from .phases import Layout, lay_out, on_clock, tidy
+
+Mode = Literal["bus", "car"]
+MODES: tuple[Mode, Mode] = ("bus", "car")
+Status = Literal["optimal", "time_limit", "heuristic"]
+LeftOrders = tuple[LeftOrder | None, LeftOrder | None]
+
+# A plan written by hand in whole seconds is still the same plan.
+FIT_TOLERANCE_S = 0.51
+
+
+class Part(BaseModel):
+    """A part of a plan. Unknown keys are passed over, so that other tools may add their own."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class SignalTiming(Part):
+    """One signal's through greens, each `(start, length)` on the common clock, and the order of its lefts."""
+
+    id: str
+    offset_s: float
+    outbound_green_s: tuple[float, float]
+    inbound_green_s: tuple[float, float]
+    outbound_left: LeftOrder | None = None
+    inbound_left: LeftOrder | None = None
+
+    def green(self, direction: Direction) -> tuple[float, float]:
+        return self.outbound_green_s if direction == "outbound" else self.inbound_green_s
+
+    def left(self, direction: Direction) -> LeftOrder | None:
+        return self.outbound_left if direction == "outbound" else self.inbound_left
+
+    @model_validator(mode="before")
+    @classmethod
+    def _offset_from_green(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and isinstance(green := keys.get("outbound_green_s"), list | tuple) and green:
+            return {"offset_s": green[0], **keys}
+        return keys
+
+
+class LinkTimes(Part):
+    """Seconds for each link, in the order of the corridor's `links` for both directions."""
+
+    outbound: tuple[float, ...]
+    inbound: tuple[float, ...]
+
+    def of(self, direction: Direction) -> tuple[float, ...]:
+        return self.outbound if direction == "outbound" else self.inbound
+
+
+class Bands(Part):
+    """One mode's band on each link, in the order of `links`, and when it leaves the link's upstream signal."""
+
+    outbound_s: tuple[float, ...]
+    inbound_s: tuple[float, ...]
+    outbound_start_s: tuple[float, ...] = ()
+    inbound_start_s: tuple[float, ...] = ()
+    through: bool = Field(False, description="One band passes every signal; else each link has its own.")
+
+    def widths_s(self, direction: Direction) -> tuple[float, ...]:
+        return self.outbound_s if direction == "outbound" else self.inbound_s
+
+    def starts_s(self, direction: Direction) -> tuple[float, ...]:
+        return self.outbound_start_s if direction == "outbound" else self.inbound_start_s
+
+
+class Advice(Part):
+    """How a bus keeps to its band on one link: the running time to aim for, and how long to hold at its stops."""
+
+    direction: Direction
+    from_signal: str
+    to_signal: str
+    run_s: float
+    speed_kmh: float | None = None
+    hold_s: float
+
+
+class TradeOff(Part):
+    """One point on the curve between the two bands: the bus travel time that a car band of this width costs."""
+
+    car_band_s: float
+    bus_band_s: float
+    bus_travel_s: float
+    cycle_s: float
+
+
+class Delays(Part):
+    """Predicted mean delay a trip."""
+
+    bus_delay_s: float
+    car_delay_s: float
+    person_delay_s: float
+
+
+class Prediction(Part):
+    """The delay model's figures for a plan and for the corridor file's own timings."""
+
+    plan: Delays
+    today: Delays
+
+    @property
+    def person_delay_saved(self) -> float:
+        """As a share of today's; negative where the plan is worse."""
+        return 1 - self.plan.person_delay_s / self.today.person_delay_s if self.today.person_delay_s else 0.0
+
+
+class Plan(Part):
+    """Timings for every signal of a corridor. `gap` is None where nothing bounds the distance from the best."""
+
+    model: str = "given"
+    status: Status = "heuristic"
+    gap: float | None = None
+    cycle_s: CycleSeconds
+    signals: tuple[SignalTiming, ...] = Field(min_length=1)
+    bands: dict[Mode, Bands] = {}
+    bus_link_s: LinkTimes | None = None
+    advice: tuple[Advice, ...] = ()
+    trade_off: tuple[TradeOff, ...] = ()
+    predicted: Prediction | None = None
+    assumed_timings: bool = False
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def offsets_s(self) -> list[float]:
+        return [signal.offset_s for signal in self.signals]
+
+    @property
+    def left_orders(self) -> list[LeftOrders]:
+        return [(signal.outbound_left, signal.inbound_left) for signal in self.signals]
+
+    def changed(self, **fields: Any) -> Self:
+        return self.model_copy(update=fields)
+
+
+def build_plan(
+    corridor: Corridor,
+    cycle_s: float,
+    offsets_s: Sequence[float],
+    left_orders: Sequence[LeftOrders] | None = None,
+    *,
+    model: str = "given",
+    status: Status = "heuristic",
+    gap: float | None = None,
+) -> Plan:
+    """The plan with these starts of outbound green and these (outbound, inbound) left orders, today's by default.
+
+    Buses take their undelayed link times. The plan has no bands until `bands.with_measured_bands` adds them.
+    """
+    orders = left_orders if left_orders is not None else [(None, None)] * len(corridor.signals)
+    signals = tuple(
+        _signal_timing(corridor, signal, cycle_s, float(offset_s), order)
+        for signal, offset_s, order in zip(corridor.signals, offsets_s, orders, strict=True)
+    )
+    bus_link_s = None
+    if all(leg.travel.has_bus_time for leg in corridor.all_legs()):
+        bus_link_s = LinkTimes(**{d: tuple(tidy(link.travel(d).bus_s) for link in corridor.links) for d in DIRECTIONS})
+    return Plan(
+        model=model,
+        status=status,
+        gap=gap,
+        cycle_s=cycle_s,
+        signals=signals,
+        bus_link_s=bus_link_s,
+        assumed_timings=corridor.assumed_timings,
+    )
+
+
+def todays_plan(corridor: Corridor) -> Plan:
+    """The corridor file's own timings."""
+    return build_plan(corridor, corridor.cycle_s, [signal.offset_s for signal in corridor.signals], model="today")
+
+
+def plan_layouts(corridor: Corridor, plan: Plan) -> list[Layout]:
+    """Every phase of every signal under a plan, in the corridor's order."""
+    return [
+        lay_out(corridor, signal, plan.cycle_s, timing.offset_s, timing.outbound_left, timing.inbound_left)
+        for signal, timing in zip(corridor.signals, plan.signals, strict=True)
+    ]
+
+
+def _signal_timing(
+    corridor: Corridor, signal: Signal, cycle_s: float, offset_s: float, order: LeftOrders
+) -> SignalTiming:
+    outbound_left, inbound_left = (
+        (left or signal.approach(direction).left) if signal.approach(direction).left_s else None
+        for direction, left in zip(DIRECTIONS, order, strict=True)
+    )
+    through = lay_out(corridor, signal, cycle_s, offset_s, outbound_left, inbound_left).through
+    return SignalTiming(
+        id=signal.id,
+        offset_s=on_clock(offset_s, cycle_s),
+        outbound_green_s=(through["outbound"].start_s, through["outbound"].green_s),
+        inbound_green_s=(through["inbound"].start_s, through["inbound"].green_s),
+        outbound_left=outbound_left,
+        inbound_left=inbound_left,
+    )
+
+
+def read_plan(path: Path) -> Plan:
+    """The plan in a JSON file, as written; raises ConfigurationError."""
+    try:
+        return Plan.model_validate_json(Path(path).read_bytes().removeprefix(b"\xef\xbb\xbf"))
+    except OSError as error:
+        raise ConfigurationError(f"{path}: {error.strerror}.") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"]).lstrip(".")
+        raise ConfigurationError(f"{path} is not a timing plan: {place}{': ' * bool(place)}{first['msg']}.") from None
+
+
+def load_plan(path: Path, corridor: Corridor) -> Plan:
+    """The plan in a JSON file, with what it leaves out filled in; raises ConfigurationError if it does not fit."""
+    plan = read_plan(path)
+    try:
+        return _fitted(plan, corridor)
+    except (ValueError, NoSolutionError) as error:
+        raise ConfigurationError(f"{path} does not fit {corridor.name}: {str(error).rstrip('.')}.") from None
+
+
+def _fitted(plan: Plan, corridor: Corridor) -> Plan:
+    given = {timing.id: timing for timing in plan.signals}
+    if sorted(timing.id for timing in plan.signals) != sorted(corridor.signal_ids):
+        raise ValueError(
+            f"the plan times signals {', '.join(timing.id for timing in plan.signals)}, "
+            f"and the corridor has {', '.join(corridor.signal_ids)}"
+        )
+    by_link = [bands.widths_s(d) for bands in plan.bands.values() for d in DIRECTIONS]
+    by_link += [plan.bus_link_s.of(d) for d in DIRECTIONS] if plan.bus_link_s else []
+    if any(len(values) != len(corridor.signals) - 1 for values in by_link):
+        raise ValueError(f"bands and bus_link_s need one value for each of the {len(corridor.signals) - 1} links")
+    return plan.changed(
+        signals=tuple(_fitted_signal(corridor, signal, plan.cycle_s, given[signal.id]) for signal in corridor.signals),
+        bus_link_s=plan.bus_link_s or todays_plan(corridor).bus_link_s,
+        assumed_timings=plan.assumed_timings or corridor.assumed_timings,
+    )
+
+
+def _fitted_signal(corridor: Corridor, signal: Signal, cycle_s: float, given: SignalTiming) -> SignalTiming:
+    """The signal's timing under the first allowed order of lefts that explains the given greens."""
+
+    def apart(first_s: float, second_s: float) -> bool:
+        return abs((first_s - second_s + cycle_s / 2) % cycle_s - cycle_s / 2) > FIT_TOLERANCE_S
+
+    if apart(given.offset_s, given.outbound_green_s[0]):
+        raise ValueError(f"signal {signal.id}: offset_s is not the start of outbound_green_s")
+    choices = []
+    for direction in DIRECTIONS:
+        allowed, stated = signal.approach(direction).left_orders, given.left(direction)
+        if stated and signal.approach(direction).left_s:
+            if stated not in allowed:
+                raise ValueError(
+                    f"signal {signal.id}: the {direction} left may not move, and the plan makes it {stated}"
+                )
+            allowed = (stated,)
+        choices.append(allowed)
+    for outbound_left, inbound_left in product(*choices):
+        timing = _signal_timing(corridor, signal, cycle_s, given.offset_s, (outbound_left, inbound_left))
+        for direction in DIRECTIONS:
+            if abs((given_s := given.green(direction)[1]) - (split_s := timing.green(direction)[1])) > FIT_TOLERANCE_S:
+                raise ValueError(
+                    f"signal {signal.id}: the plan's {direction} green lasts {given_s:g} s, and the corridor's splits "
+                    f"give {split_s:g} s at a {cycle_s:g} s cycle"
+                )
+        if not apart(timing.inbound_green_s[0], given.inbound_green_s[0]):
+            return timing
+    raise ValueError(f"signal {signal.id}: the start of inbound_green_s does not follow from the order of its lefts")
