@@ -1,0 +1,110 @@
+"""Decides which of a dump's rows are real positions of a bus. No row is dropped: a bad one gets a reason."""
+
+from datetime import UTC, datetime, timedelta
+
+import polars as pl
+
+from .settings.operations import CleaningSettings
+
+EARLIEST_TIME = datetime(2000, 1, 1, tzinfo=UTC)  # A receiver with no fix reports 1970, 1980 or 1999.
+CLOCK_SKEW = timedelta(days=1)
+EARTH_RADIUS_M = 6_371_000
+GPS_ERROR_M = 100  # Allowed on top of what the top speed covers, so that noise between close pings is no jump.
+LONGEST_JUMP_PINGS = 3  # A bus that stays longer in the new place is taken to be there.
+SILENCE_S = 600  # After this long, the last position says little about the next.
+
+# A dump's own days hold nearly all of its rows. A date apart from them with next to none is a stuck clock.
+STRAY_DAY_SHARE = 0.02
+STRAY_DAY_ROWS = 50
+
+_KEPT = pl.col("reason").is_null()
+
+
+def _reject(condition: pl.Expr, reason: str) -> pl.Expr:
+    return pl.coalesce("reason", pl.when(condition).then(pl.lit(reason))).alias("reason")
+
+
+def reject_impossible_times(rows: pl.DataFrame) -> pl.DataFrame:
+    """Marks rows with no time, or one before 2000 or in the future."""
+    possible = pl.col("recorded_at").is_between(EARLIEST_TIME, datetime.now(UTC) + CLOCK_SKEW)
+    return rows.with_columns(_reject(~possible.fill_null(False), "impossible_time"))
+
+
+def stray_days(rows_by_day: pl.DataFrame) -> pl.Series:
+    """Of one dump's `service_date` and `rows`, the dates that only stale pings fall on."""
+    floor = pl.min_horizontal(STRAY_DAY_ROWS, STRAY_DAY_SHARE * pl.col("rows").max())
+    own = rows_by_day.filter(pl.col("rows") >= floor)["service_date"]
+    beside_own = pl.concat([own + timedelta(days=shift) for shift in (-1, 0, 1)])
+    return rows_by_day.filter(~pl.col("service_date").is_in(beside_own.implode()))["service_date"]
+
+
+def clean_pings(rows: pl.DataFrame, settings: CleaningSettings | None = None) -> pl.DataFrame:
+    """The same rows, sorted by vehicle and time, with `reason` filled for those that are set aside.
+
+    Of several rows for one vehicle and instant, the first usable one in the input is kept. A speed or heading that
+    cannot be true becomes null; the position still counts.
+    """
+    top_kmh = (settings or CleaningSettings()).max_speed_kmh
+    lat, lon, speed, bearing = (pl.col(name) for name in ("lat", "lon", "speed_kmh", "bearing_deg"))
+    rows = (
+        reject_impossible_times(rows)
+        .with_columns(pl.col("lat", "lon").fill_nan(None))
+        .with_columns(_reject(pl.col("vehicle_id").is_null(), "missing_vehicle"))
+        .with_columns(_reject(lat.is_null() | lon.is_null(), "missing_position"))
+        .with_columns(_reject((lat.abs() < 1e-3) & (lon.abs() < 1e-3), "zero_position"))
+        .with_columns(_reject((lat.abs() > 90) | (lon.abs() > 180), "impossible_position"))
+        .with_columns(
+            pl.when(speed.is_between(0, top_kmh)).then(speed).alias("speed_kmh"),
+            pl.when(bearing.is_between(0, 360)).then(bearing).alias("bearing_deg"),
+        )
+        .sort("vehicle_id", "recorded_at", maintain_order=True)
+    )
+    rows = _reject_among_kept(rows, _repeats(), "repeat")
+    rows = _reject_among_kept(rows, _frozen(), "stale_position")
+    # Jumps inside a trace go first, or a good ping between a jump and the trace's end would look like one.
+    for at_ends in (False, True):
+        rows = _reject_among_kept(rows, _jumps(top_kmh, at_ends=at_ends), "jump")
+    return rows
+
+
+def _reject_among_kept(rows: pl.DataFrame, condition: pl.Expr, reason: str) -> pl.DataFrame:
+    """Applies a rule that compares each kept row with its kept neighbours."""
+    kept = rows.select("vehicle_id", "recorded_at", "lat", "lon", "speed_kmh", "reason").with_row_index().filter(_KEPT)
+    faulty = kept.filter(condition.fill_null(False))["index"]
+    return rows.with_columns(rows["reason"].clone().scatter(faulty, reason)) if len(faulty) else rows
+
+
+def _as_before(*names: str) -> pl.Expr:
+    return pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in names)
+
+
+def _repeats() -> pl.Expr:
+    return _as_before("vehicle_id", "recorded_at")
+
+
+def _frozen() -> pl.Expr:
+    """The last fix sent again under a new time: the very same place, while the speed says it has moved on."""
+    claimed_m = pl.col("speed_kmh") / 3.6 * _step_s()
+    return _as_before("vehicle_id", "lat", "lon", "speed_kmh") & (pl.col("speed_kmh") > 15) & (claimed_m > GPS_ERROR_M)
+
+
+def _step_s() -> pl.Expr:
+    return pl.col("recorded_at").diff().dt.total_milliseconds() / 1000
+
+
+def _jumps(top_kmh: float, *, at_ends: bool) -> pl.Expr:
+    """Steps that no bus could make cut a trace into pieces; a short piece beside one as long or longer is a jump."""
+    north = pl.col("lat").diff().radians()
+    east = ((pl.col("lon").diff() + 180) % 360 - 180).radians() * pl.col("lat").radians().cos()
+    step_m = (north**2 + east**2).sqrt() * EARTH_RADIUS_M
+    same_bus = _as_before("vehicle_id").fill_null(False)
+    leap = same_bus & (step_m > GPS_ERROR_M + top_kmh / 3.6 * _step_s())
+    piece = (leap | ~same_bus | (_step_s() > SILENCE_S)).cum_sum()
+
+    runs = piece.rle().struct.field("len")
+    first_row = runs.cum_sum() - runs
+    leap_in = leap.gather(first_row)
+    leap_out = leap_in.shift(-1, fill_value=False)
+    neighbour = pl.max_horizontal(leap_in * runs.shift(1), leap_out * runs.shift(-1))
+    cut_off = (leap_in | leap_out) if at_ends else (leap_in & leap_out)
+    return (cut_off & (runs <= LONGEST_JUMP_PINGS) & (runs <= neighbour)).gather(piece - 1)

@@ -1,0 +1,47 @@
+"""The whole of `buswave.toml`."""
+
+from datetime import date, time
+from typing import Literal
+
+from pydantic import Field
+
+from ...warehouse.site import Site
+from ..readers.toml_file import Section, read_toml
+from .calendar import PeriodSettings
+from .inputs import DumpSettings, SignalSettings
+from .network import MatchingSettings, NetworkSettings
+from .operations import CleaningSettings, ComputeSettings, QualitySettings, ScheduleSettings, StorageSettings
+from .priority import PrioritySettings
+from .speeds import DiscoverySettings, SpeedSettings
+from .timing import TimingSettings
+from .trajectories import TrajectorySettings
+
+
+class Settings(Section):
+    """Buswave's settings for this site. Every one is optional; a commented line shows the default or an example."""
+
+    units: Literal["km/h", "mph"] = Field("km/h", description="Speeds on the dashboard. Tables are always in km/h.")
+    window_days: int = Field(28, ge=1, description="The recent days that dwell, rankings and plans rest on.")
+    day_starts_at: time = Field(time(3), description="When the service day changes, for pings of no scheduled trip.")
+    holidays: tuple[date, ...] = Field((), description="Dates that count as weekend, such as [2026-12-25].")
+
+    periods: PeriodSettings = PeriodSettings()
+    dumps: DumpSettings = DumpSettings()
+    signals: SignalSettings = SignalSettings()
+    cleaning: CleaningSettings = CleaningSettings()
+    network: NetworkSettings = NetworkSettings()
+    matching: MatchingSettings = MatchingSettings()
+    trajectories: TrajectorySettings = TrajectorySettings()
+    speeds: SpeedSettings = SpeedSettings()
+    discovery: DiscoverySettings = DiscoverySettings()
+    quality: QualitySettings = QualitySettings()
+    timing: TimingSettings = TimingSettings()
+    priority: PrioritySettings = PrioritySettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    storage: StorageSettings = StorageSettings()
+    compute: ComputeSettings = ComputeSettings()
+
+
+def load_settings(site: Site) -> Settings:
+    """The site's settings; the defaults where it has no `buswave.toml`."""
+    return read_toml(site.settings_file, Settings) if site.settings_file.exists() else Settings()
