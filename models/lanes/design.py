@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from ...errors import NoSolutionError
 from ..solver import InfeasibleError, Outcome, solve, value
@@ -16,7 +17,15 @@ TIME_LIMIT_S = 20.0
 # The tie-break may give up this share of the capacity, which keeps the first solution feasible within tolerances.
 CAPACITY_SLACK = 1e-6
 # The tie-break only tidies a design, so it stops early, and at a count of nodes so that the answer is repeatable.
-TIE_BREAK_GAP, TIE_BREAK_NODES = 0.01, 200
+TIE_BREAK_GAP, TIE_BREAK_NODES = 0.01, 1000
+# The relaxation is tight and the tree small, so HiGHS's sub-MIP heuristics and strong branching only cost time.
+PLAIN_BRANCHING: dict[str, Any] = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
 # A multiplier this near to 1 is 1: the floor binds, and the solver's tolerance is all that is missing.
 FIT_TOLERANCE = 1e-4
 # Person capacity that rests on this many times today's buses is more a ceiling than a forecast.
@@ -36,14 +45,21 @@ def design_lanes(
     NoSolutionError."""
     program = build_program(intersection, objective)
     try:
-        outcome = solve(program.problem, time_limit_s)
+        outcome = solve(program.problem, time_limit_s, **PLAIN_BRANCHING)
     except InfeasibleError:
         raise NoSolutionError(f"{intersection.name}: {_why_not(intersection, objective, time_limit_s)}") from None
     solution = _read(program)
     start = {variable: value(variable) for variable in program.problem.variables()}
     share_out_spare_green(program, objective, outcome.objective * (1 - CAPACITY_SLACK))
     with suppress(NoSolutionError):  # The first solution stands if the tie-break finds none in its time.
-        solve(program.problem, time_limit_s / 4, gap=TIE_BREAK_GAP, start=start, mip_max_nodes=TIE_BREAK_NODES)
+        solve(
+            program.problem,
+            time_limit_s / 4,
+            gap=TIE_BREAK_GAP,
+            start=start,
+            mip_max_nodes=TIE_BREAK_NODES,
+            **PLAIN_BRANCHING,
+        )
         solution = _read(program)
     design = _describe(intersection, objective, outcome, solution)
     if faults := check_design(intersection, design):
