@@ -1,0 +1,25 @@
+"""Reads bus_lanes.geojson: lines drawn in the direction of travel."""
+
+from pathlib import Path
+
+import polars as pl
+
+from ...errors import ConfigurationError
+from .geojson import parse_json, read_features
+from .refusals import UnreadableError, blamed_on
+from .text import read_text
+
+
+def read_bus_lanes(path: Path) -> pl.DataFrame:
+    """lane_id, lat, lon: each line's points in order. Lines are numbered from 1. Raises ConfigurationError."""
+    with blamed_on(path, ConfigurationError):
+        features = read_features(parse_json(read_text(path)))
+        for feature in features:
+            if feature.kind not in (None, "linestring"):
+                raise UnreadableError(
+                    f"feature {feature.number} is a {feature.kind}; draw each bus lane as a line, "
+                    "in the direction of travel."
+                )
+    lines = [line for feature in features for line in feature.parts if len(set(line)) > 1]
+    points = [(str(number), lat, lon) for number, line in enumerate(lines, 1) for lat, lon in line]
+    return pl.DataFrame(points, {"lane_id": pl.String, "lat": pl.Float64, "lon": pl.Float64}, orient="row")

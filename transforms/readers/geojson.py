@@ -1,0 +1,83 @@
+"""JSON documents, and the features of a GeoJSON file (RFC 7946)."""
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from .refusals import UnreadableError, shown
+
+_WEB_MERCATOR = re.compile(r"\b(3857|900913|102100)\b")
+_WEB_MERCATOR_RADIUS_M = 6_378_137
+
+
+def parse_json(text: str) -> Any:
+    """Raises UnreadableError. A comma before a closing bracket, as left by editing, is allowed."""
+    try:
+        try:
+            return json.loads(text, strict=False)
+        except json.JSONDecodeError:
+            mended = re.sub(r'("(?:[^"\\]|\\.)*+")|,(?=\s*[]}])|\xa0', lambda found: found[1] or " ", text)
+            return json.loads(mended, strict=False)
+    except json.JSONDecodeError as error:
+        raise UnreadableError(
+            f"line {error.lineno}, column {error.colno}: the JSON is broken or cut short ({error.msg.lower()})."
+        ) from None
+    except (RecursionError, ValueError):
+        raise UnreadableError("the JSON is nested too deeply, or has an endless number.") from None
+
+
+def lower_keys(value: Any) -> dict[str, Any]:
+    """An object with its keys in lower case; empty for anything else."""
+    return {key.lower(): item for key, item in value.items()} if isinstance(value, dict) else {}
+
+
+@dataclass(frozen=True)
+class Feature:
+    """`parts` are its points, lines or outer rings, each a list of (lat, lon). `kind` is without `multi`."""
+
+    number: int
+    id: Any
+    properties: dict[str, Any]
+    kind: str | None
+    parts: list[list[tuple[float, float]]]
+
+
+def read_features(document: Any) -> list[Feature]:
+    """The features of a collection, a list or a single feature, in degrees."""
+    top = lower_keys(document)
+    items = document if isinstance(document, list) else top.get("features", [document] if "geometry" in top else None)
+    if not isinstance(items, list):
+        raise UnreadableError("it is JSON, but not GeoJSON: it has no list of features.")
+    in_mercator = bool(_WEB_MERCATOR.search(str(top.get("crs"))))
+    return [_feature(number, lower_keys(item), in_mercator) for number, item in enumerate(items, 1)]
+
+
+def _feature(number: int, item: dict[str, Any], in_mercator: bool) -> Feature:
+    geometry = lower_keys(item.get("geometry"))
+    kind, coordinates = str(geometry.get("type")).strip().lower(), geometry.get("coordinates")
+    properties = item["properties"] if isinstance(item.get("properties"), dict) else {}
+    if not coordinates:
+        return Feature(number, item.get("id"), properties, None, [])
+    shapes = coordinates if kind.startswith("multi") else [coordinates]
+    kind = kind.removeprefix("multi")
+    try:
+        lines = [[shape] if kind == "point" else shape[0] if kind == "polygon" else shape for shape in shapes]
+        parts = [[_lat_lon(position, in_mercator) for position in line] for line in lines]
+    except (TypeError, ValueError, LookupError, OverflowError):
+        raise UnreadableError(
+            f"feature {number}: its coordinates {shown(coordinates)} are not longitude and latitude in degrees; "
+            "export the layer in WGS 84 (EPSG:4326)."
+        ) from None
+    return Feature(number, item.get("id"), properties, kind, [part for part in parts if part])
+
+
+def _lat_lon(position: Any, in_mercator: bool) -> tuple[float, float]:
+    lon, lat = float(position[0]), float(position[1])
+    if in_mercator:
+        lon = math.degrees(lon / _WEB_MERCATOR_RADIUS_M)
+        lat = math.degrees(math.atan(math.sinh(lat / _WEB_MERCATOR_RADIUS_M)))
+    if not isinstance(position, list) or not (abs(lat) <= 90 and abs(lon) <= 180):
+        raise ValueError(position)
+    return lat, lon

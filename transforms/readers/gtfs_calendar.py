@@ -1,0 +1,55 @@
+"""The dates on which each of a GTFS feed's services runs."""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+from .cells import ids, numbers, texts
+from .gtfs_files import FeedFiles
+from .refusals import UnreadableError, blamed_on
+from .tables import require
+from .times import date_orders, read_times
+
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_ADDED, _REMOVED = 1, 2
+# Feeds write "always" as 19700101 to 99991231. These bounds keep the list of dates small and hold any real ping.
+_EARLIEST, _LATEST = date(2000, 1, 1), date(2060, 12, 31)
+
+
+def read_service_days(files: FeedFiles, used: pl.Series) -> pl.DataFrame:
+    """`service_id` and `service_date` for the services in `used`, from calendar.txt, calendar_dates.txt or both."""
+    weekly = files.read(
+        "calendar", {"service_id": ids, **dict.fromkeys(_WEEKDAYS, numbers), "start_date": texts, "end_date": texts}
+    )
+    exceptions = files.read("calendar_dates", {"service_id": ids, "date": texts, "exception_type": numbers})
+    if weekly.is_empty() and exceptions.is_empty():
+        raise UnreadableError("it has neither calendar.txt nor calendar_dates.txt, so its trips have no dates.")
+    is_used = pl.col("service_id").is_in(used.unique().implode())
+    weekly = _with_dates(weekly.with_row_index("row", 1).filter(is_used), "calendar", ["start_date", "end_date"])
+    exceptions = _with_dates(exceptions.with_row_index("row", 1).filter(is_used), "calendar_dates", ["date"])
+
+    span = pl.date_ranges(
+        pl.col("start_date").clip(lower_bound=_EARLIEST),
+        pl.col("end_date").clip(upper_bound=_LATEST),
+        timedelta(days=1),
+    )
+    weekday = pl.col("date").dt.weekday()
+    runs = pl.any_horizontal((weekday == number) & (pl.col(name) == 1) for number, name in enumerate(_WEEKDAYS, 1))
+    regular = weekly.with_columns(date=span).explode("date").filter(runs).select("service_id", "date")
+    added, removed = (
+        exceptions.filter(exception_type=kind).select("service_id", "date") for kind in (_ADDED, _REMOVED)
+    )
+    days = pl.concat([regular.join(removed, on=["service_id", "date"], how="anti"), added]).unique()
+    if days.is_empty():
+        raise UnreadableError("its calendar gives no bus trip a date to run on.")
+    return days.rename({"date": "service_date"}).sort("service_id", "service_date")
+
+
+def _with_dates(rows: pl.DataFrame, table: str, columns: list[str]) -> pl.DataFrame:
+    orders = date_orders(pl.concat([rows[column] for column in columns]))
+    order = orders[0] if len(orders) == 1 else None
+    dates = {column: read_times(rows[column], order)["clock"].dt.date() for column in columns}
+    with blamed_on(f"{table}.txt", UnreadableError):
+        for column, values in dates.items():
+            require(rows, column, values.is_not_null(), "a date such as 20260131")
+    return rows.with_columns(**dates)

@@ -1,0 +1,165 @@
+"""Signals from OpenStreetMap, where one intersection is often several nodes, one on each approach."""
+
+import io
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .geojson import Feature, lower_keys
+from .refusals import UnreadableError
+
+# Stop lines on the approaches of a wide junction are this far apart; neighbouring junctions are further.
+_SAME_INTERSECTION_M = 55
+_METRES_PER_DEGREE = 111_195
+_NOT_STREETS = ("footway", "cycleway", "path", "steps", "pedestrian")
+_NOT_STOPPING = ("blinker", "emergency", "ramp_meter", "continuous_green")
+
+
+@dataclass
+class SignalNode:
+    id: str
+    lat: float
+    lon: float
+    tags: dict[str, Any]
+    streets: list[str] = field(default_factory=list)
+
+
+Way = tuple[dict[str, Any], list[str]]
+
+
+def is_signal(tags: dict[str, Any]) -> bool:
+    return tags.get("highway") == "traffic_signals" and tags.get("traffic_signals") not in _NOT_STOPPING
+
+
+def nodes_of_extract(path: Path, content_format: str) -> list[SignalNode]:
+    """From an extract of any size, which osmium streams. `content_format` is such as `pbf`, `osm` or `osm.bz2`."""
+    import osmium
+
+    def objects(kind: Any, keep: Any) -> Any:
+        return osmium.FileProcessor(osmium.io.File(str(path), content_format), kind).with_filter(keep)
+
+    try:
+        nodes = [
+            SignalNode(str(node.id), node.lat, node.lon, dict(node.tags))
+            for node in objects(osmium.osm.NODE, osmium.filter.TagFilter(("highway", "traffic_signals")))
+        ]
+        ways = (
+            (dict(way.tags), [str(node.ref) for node in way.nodes])
+            for way in objects(osmium.osm.WAY, osmium.filter.KeyFilter("highway"))
+        )
+        return _with_streets([node for node in nodes if is_signal(node.tags)], ways)
+    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+        raise UnreadableError(f"the OpenStreetMap extract is damaged or cut short ({error}).") from None
+
+
+def nodes_of_xml(text: str) -> list[SignalNode]:
+    """From OSM XML that is small enough to hold, and may have been edited and saved by hand."""
+    from defusedxml import DefusedXmlException, ElementTree
+
+    def elements() -> Iterator[dict[str, Any]]:
+        for _, element in ElementTree.iterparse(io.StringIO(text.lstrip())):
+            if element.tag in ("node", "way"):
+                if len(element) and element.get("action") != "delete":
+                    tags = {tag.get("k"): tag.get("v") for tag in element.findall("tag")}
+                    references = [node.get("ref") for node in element.findall("nd")]
+                    yield {**element.attrib, "type": element.tag, "tags": tags, "nodes": references}
+                element.clear()
+
+    try:
+        return nodes_of_overpass(elements())
+    except (ElementTree.ParseError, DefusedXmlException) as error:
+        raise UnreadableError(f"the XML is broken or cut short ({error}).") from None
+
+
+def nodes_of_overpass(elements: Iterable[Any]) -> list[SignalNode]:
+    """From the `elements` of Overpass JSON."""
+    nodes: list[SignalNode] = []
+    ways: list[Way] = []
+    for element in map(lower_keys, elements):
+        tags = lower_keys(element.get("tags"))
+        if element.get("type") == "node" and is_signal(tags):
+            try:
+                nodes.append(SignalNode(str(element["id"]), float(element["lat"]), float(element["lon"]), tags))
+            except (KeyError, TypeError, ValueError):
+                raise UnreadableError(f"node {element.get('id')} has no id, lat or lon that can be read.") from None
+        elif "highway" in tags and isinstance(element.get("nodes"), list):
+            ways.append((tags, list(map(str, element["nodes"]))))
+    return _with_streets(nodes, ways)
+
+
+def nodes_of_features(features: list[Feature]) -> list[SignalNode]:
+    """From GeoJSON as overpass turbo and osmium export it, where a street passes through its nodes' coordinates."""
+    nodes, ways, id_at = [], [], {}
+    for feature in features:
+        tags = feature_tags(feature)
+        if feature.kind == "point" and is_signal(tags):
+            name = tags.get("@id") or tags.get("osm_id") or feature.id or tags.get("id") or feature.number
+            nodes.append(SignalNode(str(name).removeprefix("node/").removeprefix("n"), *feature.parts[0][0], tags))
+            id_at[feature.parts[0][0]] = nodes[-1].id
+    for feature in features:
+        if feature.kind == "linestring":
+            ways += [
+                (feature_tags(feature), [id_at.get(point, str(point)) for point in part]) for part in feature.parts
+            ]
+    return _with_streets(nodes, ways)
+
+
+def feature_tags(feature: Feature) -> dict[str, Any]:
+    return feature.properties | lower_keys(feature.properties.get("tags"))
+
+
+def _with_streets(nodes: list[SignalNode], ways: Iterable[Way]) -> list[SignalNode]:
+    by_id = {node.id: node for node in nodes}
+    for tags, references in ways:
+        street = tags.get("name") or tags.get("ref")
+        if street and tags.get("highway") not in _NOT_STREETS:
+            for reference in by_id.keys() & references:
+                by_id[reference].streets.append(str(street))
+    return list(by_id.values())
+
+
+def intersections(nodes: list[SignalNode], id_tag: str | None) -> list[dict[str, Any]]:
+    """One signal for each cluster of nodes: at their centre, with the id of the oldest unless `id_tag` gives one."""
+    if not all(abs(node.lat) <= 90 and abs(node.lon) <= 180 for node in nodes):
+        raise UnreadableError("a signal's lat or lon is not in degrees.")
+    if id_tag and not any(id_tag in node.tags for node in nodes):
+        raise UnreadableError(f"no signal has the tag {id_tag}, which [signals] id_field names.")
+    nodes = sorted(nodes, key=lambda node: (len(node.id), node.id))
+    signals = []
+    for group in _clusters(nodes):
+        counts = Counter(street for node in group for street in set(node.streets))
+        streets = " / ".join(sorted(counts, key=lambda street: (-counts[street], street))[:3])
+        signals.append(
+            {
+                "signal_id": next((node.tags[id_tag] for node in group if id_tag and id_tag in node.tags), group[0].id),
+                "name": streets or next((node.tags["name"] for node in group if "name" in node.tags), None),
+                "lat": round(sum(node.lat for node in group) / len(group), 7),
+                "lon": round(sum(node.lon for node in group) / len(group), 7),
+            }
+        )
+    return signals
+
+
+def _clusters(nodes: list[SignalNode]) -> list[list[SignalNode]]:
+    """Joins the nearest nodes first, while every pair in a cluster stays close, so that short blocks do not chain."""
+    from scipy.spatial import KDTree
+
+    lat, lon = np.radians([(node.lat, node.lon) for node in nodes]).T
+    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    points *= np.degrees(_METRES_PER_DEGREE)
+    pairs = KDTree(points).query_pairs(_SAME_INTERSECTION_M, output_type="ndarray")
+    members = {place: [place] for place in range(len(nodes))}
+    for first, second in sorted(
+        pairs.tolist(), key=lambda pair: (np.linalg.norm(points[pair[0]] - points[pair[1]]), pair)
+    ):
+        joined = sorted({*members[first], *members[second]})
+        if np.linalg.norm(points[joined][:, None] - points[joined], axis=2).max() <= _SAME_INTERSECTION_M:
+            members |= dict.fromkeys(joined, joined)
+    groups = defaultdict(list)
+    for place, node in enumerate(nodes):
+        groups[members[place][0]].append(node)
+    return list(groups.values())

@@ -1,0 +1,123 @@
+"""The site's optional reference tables: car speeds between signals, and passenger loads."""
+
+from pathlib import Path
+
+import polars as pl
+
+from ...errors import RefusedFileError
+from ..settings.calendar import PERIODS
+from .cells import NO_VALUE, find_column, ids, numbers, texts
+from .refusals import UnreadableError, blamed_on, listed, shown
+from .speed_units import KMH_PER_UNIT, unit_in_name
+from .tables import expecting, open_table, read_small_table, require
+from .times import date_orders, read_times
+from .local_times import localize
+
+_CAR_SPEEDS = {
+    "from_signal": ("from_signal", "from_signal_id", "from", "from_id"),
+    "to_signal": ("to_signal", "to_signal_id", "to", "to_id"),
+    "start": ("start", "start_time", "interval_start", "timestamp", "time"),
+    "minutes": ("minutes", "interval_minutes", "duration_minutes", "duration_min"),
+    "speed_kmh": ("speed_kmh", "speed_kph", "car_speed_kmh", "speed_mph", "car_speed_mph", "speed_mps", "speed"),
+}
+_LOADS = {
+    "route_id": ("route_id", "route"),
+    "direction_id": ("direction_id", "direction"),
+    "period": ("period",),
+    "mean_on_board": ("mean_on_board", "average_on_board", "on_board", "mean_load", "average_load", "load"),
+}
+_MAX_CAR_KMH = 200
+_MAX_ON_BOARD = 300  # More than a bi-articulated bus holds.
+_DAY_MINUTES = 1440
+
+
+def read_car_speeds(path: Path, timezone: str) -> pl.DataFrame:
+    """from_signal, to_signal, start (UTC), minutes, speed_kmh. A row with no speed is left out.
+
+    Times without a zone are in `timezone`. Raises RefusedFileError.
+    """
+    with blamed_on(path, RefusedFileError):
+        table = open_table(path, expecting(_CAR_SPEEDS))
+        rows = _with_value(read_small_table(table, path, _CAR_SPEEDS), "speed_kmh")
+        speed_column = find_column(table.columns, _CAR_SPEEDS["speed_kmh"]) or ""
+        unit = unit_in_name(speed_column)
+        if unit is None:
+            raise UnreadableError(f"the column {shown(speed_column)} has no unit; name it speed_kmh or speed_mph.")
+        speeds = pl.DataFrame(
+            {
+                "from_signal": ids(rows["from_signal"]),
+                "to_signal": ids(rows["to_signal"]),
+                "start": _instants(rows, timezone),
+                "minutes": numbers(rows["minutes"]),
+                "speed_kmh": numbers(rows["speed_kmh"]) * KMH_PER_UNIT[unit],
+            }
+        )
+        for end in ("from_signal", "to_signal"):
+            require(rows, end, speeds[end].is_not_null(), "a signal's id")
+        require(rows, "minutes", speeds["minutes"].is_between(0, _DAY_MINUTES, closed="right"), "from 1 to 1440")
+        require(rows, "speed_kmh", speeds["speed_kmh"].is_between(0, _MAX_CAR_KMH), f"0 to {_MAX_CAR_KMH} km/h")
+        return speeds.unique(maintain_order=True)
+
+
+def read_loads(path: Path) -> pl.DataFrame:
+    """route_id, direction_id, period, mean_on_board. A blank direction or period stands for each of them.
+
+    A row with no load is left out. Raises RefusedFileError.
+    """
+    with blamed_on(path, RefusedFileError):
+        table = open_table(path, expecting(_LOADS))
+        rows = _with_value(read_small_table(table, path, _LOADS, ["direction_id", "period"]), "mean_on_board")
+        by_letters = {period.replace("_", ""): period for period in PERIODS}
+        letters = texts(rows["period"]).str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\W_]", "")
+        loads = pl.DataFrame(
+            {
+                "route_id": ids(rows["route_id"]),
+                "direction_id": numbers(rows["direction_id"]),
+                "period": letters.replace_strict(by_letters, default=None, return_dtype=pl.String),
+                "mean_on_board": numbers(rows["mean_on_board"]),
+            }
+        )
+        any_direction, any_period = texts(rows["direction_id"]).is_null(), texts(rows["period"]).is_null()
+        require(rows, "route_id", loads["route_id"].is_not_null(), "a route of the schedule")
+        require(rows, "direction_id", any_direction | loads["direction_id"].is_in([0.0, 1.0]), "0 or 1")
+        require(rows, "period", any_period | loads["period"].is_not_null(), f"one of {listed(PERIODS)}")
+        require(rows, "mean_on_board", loads["mean_on_board"].is_between(0, _MAX_ON_BOARD), f"0 to {_MAX_ON_BOARD}")
+        key = pl.struct("route_id", "direction_id", "period")
+        agrees = loads.select(pl.col("mean_on_board") == pl.col("mean_on_board").first().over(key)).to_series()
+        require(rows, "mean_on_board", agrees, "the same as in the earlier row for that route, direction and period")
+        return _spelt_out(loads.cast({"direction_id": pl.Int8}))
+
+
+def _with_value(rows: pl.DataFrame, column: str) -> pl.DataFrame:
+    return rows.filter(ids(rows[column], no_value=NO_VALUE).is_not_null())
+
+
+def _instants(rows: pl.DataFrame, timezone: str) -> pl.Series:
+    orders = date_orders(rows["start"])
+    if len(orders) > 1:
+        raise UnreadableError(
+            f"start {shown(rows['start'].drop_nulls()[0])} could have the day or the month first; "
+            "write dates as 2026-03-09 07:15."
+        )
+    times = read_times(rows["start"], orders[0] if orders else None)
+    stated = (pl.col("clock") - pl.duration(seconds="offset_s")).dt.replace_time_zone("UTC")
+    instants = times.select(pl.coalesce(stated, localize(times["clock"], timezone))).to_series()
+    # A spreadsheet writes midnight as the bare date, but a column of bare dates has lost its times.
+    readable = instants.is_not_null() & bool(times["has_time"].any())
+    require(rows, "start", readable, f"a date and time in {timezone}, such as 2026-03-09 07:15")
+    return instants
+
+
+def _spelt_out(loads: pl.DataFrame) -> pl.DataFrame:
+    """One row a route, direction and period; the row that says most wins."""
+    every = pl.DataFrame({"direction_id": pl.Series([0, 1], dtype=pl.Int8)}).join(
+        pl.DataFrame({"period": PERIODS}), how="cross"
+    )
+    keys = ("direction_id", "period")
+    return (
+        loads.join(every, how="cross", suffix="_meant", maintain_order="left_right")
+        .filter((pl.col(key) == pl.col(f"{key}_meant")).fill_null(True) for key in keys)
+        .sort((pl.col(key).is_null() for key in reversed(keys)), maintain_order=True)
+        .select("route_id", *(pl.col(f"{key}_meant").alias(key) for key in keys), "mean_on_board")
+        .unique(["route_id", *keys], keep="first", maintain_order=True)
+    )

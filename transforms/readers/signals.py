@@ -1,0 +1,156 @@
+"""Reads a site's traffic signals from a table, GeoJSON or OpenStreetMap."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from ...errors import ConfigurationError
+from ..settings.inputs import SignalSettings
+from . import osm
+from .cells import NO_VALUE, find_column, ids, numbers, texts
+from .containers import unpacked
+from .geojson import Feature, lower_keys, parse_json, read_features
+from .refusals import UnreadableError, blamed_on, listed, shown, suggestion
+from .tables import expecting, open_table, read_small_table, require
+from .text import decode, first_character
+
+log = logging.getLogger(__name__)
+
+_COLUMNS = {
+    "signal_id": (
+        "signal_id",
+        "signal",
+        "signal_no",
+        "signal_number",
+        "intersection_id",
+        "int_id",
+        "id",
+        "objectid",
+        "fid",
+    ),
+    "name": ("name", "signal_name", "intersection_name", "intersection", "location_name", "location", "description"),
+    "lat": ("lat", "latitude", "signal_lat", "y", "point_y"),
+    "lon": ("lon", "longitude", "lng", "long", "signal_lon", "x", "point_x"),
+}
+_STREAMED_XML_BYTES = 20 * 2**20
+_OSMIUM_ENDINGS = {(): "osm", ("gzip",): "osm.gz", ("bzip2",): "osm.bz2"}
+
+
+def read_signals(path: Path, settings: SignalSettings | None = None) -> pl.DataFrame:
+    """signal_id, name, lat, lon, in the file's order, with distinct ids. Raises ConfigurationError."""
+    settings = settings or SignalSettings()
+    with blamed_on(path, ConfigurationError):
+        rows = _rows(path, settings)
+        placed = rows.filter(ids(rows["lat"], no_value=NO_VALUE).is_not_null() | texts(rows["lon"]).is_not_null())
+        signals = pl.DataFrame(
+            {
+                "signal_id": ids(placed["signal_id"], no_value=NO_VALUE),
+                "name": texts(placed["name"]).str.replace_all(r"\s+", " "),
+                "lat": numbers(placed["lat"]),
+                "lon": numbers(placed["lon"]),
+            }
+        )
+        require(placed, "lat", signals["lat"].abs() <= 90, "a latitude in degrees, from -90 to 90")
+        require(placed, "lon", signals["lon"].abs() <= 180, "a longitude in degrees, from -180 to 180")
+        signals = signals.filter((pl.col("lat") != 0) | (pl.col("lon") != 0))
+        if signals.is_empty():
+            raise UnreadableError("it has no signal with a position; mend it, or remove it to run without signals.")
+    if signals.height < rows.height:
+        log.warning("%s: left out %d signals with no position.", path, rows.height - signals.height)
+    return _with_distinct_ids(signals, path)
+
+
+def _rows(path: Path, settings: SignalSettings) -> pl.DataFrame:
+    """The file's signals as text, with their `row`."""
+    source = unpacked(path)
+    head = source.head(4096)
+    opening = first_character(head)
+    if b"OSMHeader" in head[:32] and not source.packing:
+        return _from_nodes(osm.nodes_of_extract(path, "pbf"), settings)
+    if opening == "<":
+        if source.packing in _OSMIUM_ENDINGS and len(source.head(_STREAMED_XML_BYTES)) == _STREAMED_XML_BYTES:
+            return _from_nodes(osm.nodes_of_extract(path, _OSMIUM_ENDINGS[source.packing]), settings)
+        return _from_nodes(osm.nodes_of_xml(decode(source.whole(), path, settings.encoding)), settings)
+    if opening in ("{", "["):
+        document = parse_json(decode(source.whole(), path, settings.encoding))
+        if isinstance(elements := lower_keys(document).get("elements"), list):
+            return _from_nodes(osm.nodes_of_overpass(elements), settings)
+        if not isinstance(document, list) or any("geometry" in lower_keys(item) for item in document):
+            return _from_features(read_features(document), settings)
+    return _from_table(path, settings)
+
+
+def _chosen_columns(columns: list[str], settings: SignalSettings) -> dict[str, str | None]:
+    chosen = {column: find_column(columns, names) for column, names in _COLUMNS.items()}
+    for column, setting in (("signal_id", "id_field"), ("name", "name_field")):
+        if name := getattr(settings, setting):
+            chosen[column] = name if name in columns else find_column(columns, [name])
+            if chosen[column] is None:
+                raise UnreadableError(
+                    f"[signals] {setting} is {shown(name)}, but the file has only {listed(columns, 30)}."
+                    + suggestion(name, columns)
+                )
+    return chosen
+
+
+def _from_table(path: Path, settings: SignalSettings) -> pl.DataFrame:
+    table = open_table(path, expecting(_COLUMNS), settings.encoding)
+    chosen = _chosen_columns(list(table.columns), settings)
+    wanted = {column: [name] if name else [] for column, name in chosen.items()}
+    return read_small_table(table, path, wanted, ["signal_id", "name"])
+
+
+def _from_features(features: list[Feature], settings: SignalSettings) -> pl.DataFrame:
+    if any(osm.is_signal(osm.feature_tags(feature)) for feature in features):
+        return _from_nodes(osm.nodes_of_features(features), settings)
+    properties = [({} if item.id is None else {"id": item.id}) | item.properties for item in features]
+    chosen = _chosen_columns(list(dict.fromkeys(key for item in properties for key in item)), settings)
+    records = []
+    for feature, values in zip(features, properties, strict=True):
+        if feature.kind == "linestring":
+            raise UnreadableError(f"feature {feature.number} is a line, but a signal must be a point.")
+        points = list(dict.fromkeys(point for part in feature.parts for point in part))
+        centre = [sum(axis) / len(points) for axis in zip(*points, strict=True)] or [None, None]
+        named = {column: values.get(chosen[column] or "") for column in ("signal_id", "name")}
+        records.append(named | {"lat": centre[0], "lon": centre[1]})
+    return _as_text(records)
+
+
+def _from_nodes(nodes: list[osm.SignalNode], settings: SignalSettings) -> pl.DataFrame:
+    if not nodes:
+        raise UnreadableError("it has no OpenStreetMap node tagged highway=traffic_signals.")
+    return _as_text(osm.intersections(nodes, settings.id_field))
+
+
+def _as_text(records: list[dict[str, Any]]) -> pl.DataFrame:
+    def text(value: Any) -> str | None:
+        return None if value is None else str(value).encode(errors="replace").decode()
+
+    cells = {column: [text(record[column]) for record in records] for column in _COLUMNS}
+    return pl.DataFrame(cells, dict.fromkeys(_COLUMNS, pl.String)).with_row_index("row", offset=1)
+
+
+def _with_distinct_ids(signals: pl.DataFrame, path: Path) -> pl.DataFrame:
+    """A signal with no id of its own is named after its position, which holds when rows are added or sorted."""
+    signal_id = pl.col("signal_id")
+    position = pl.format("{},{}", pl.col("lat").round(5), pl.col("lon").round(5))
+    # Nought is a placeholder where several signals have it, and an id like any other where one has.
+    placeholder = (signal_id == "0") & signal_id.is_duplicated()
+    signals = signals.with_columns(pl.when(~placeholder).then(signal_id), position=position.str.replace(",", "_"))
+    signals = signals.unique(["signal_id", "position"], keep="first", maintain_order=True)
+    # Of several signals with one id, the southernmost keeps it, so that a corridor file can still name it.
+    keeps_id = signal_id.is_not_null() & (pl.struct("lat", "lon").rank("ordinal").over("signal_id") == 1)
+    renamed = signals.filter(~keeps_id)
+    if renamed.height:
+        repeated = listed(renamed["signal_id"].drop_nulls().unique(maintain_order=True), 5)
+        log.info(
+            "%s: %d signals have no id, or share one%s, and are named after their position. "
+            "[signals] id_field chooses the field that holds the ids.",
+            path,
+            renamed.height,
+            f" ({repeated})" if repeated else "",
+        )
+    distinct = pl.when(keeps_id).then(signal_id).otherwise(signal_id.fill_null("") + "@" + pl.col("position"))
+    return signals.select(distinct.str.strip_prefix("@").alias("signal_id"), "name", "lat", "lon")

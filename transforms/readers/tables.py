@@ -1,0 +1,152 @@
+"""Finds the table in a file of any format. Every reader of rows and columns starts here."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+
+import polars as pl
+
+from .cells import find_column, name_key
+from .containers import ZIP_MARKS, Source, unpacked, zip_members
+from .delimited import delimited_table
+from .grid import BROKEN, ROW_SHAPE, KnownName, Table
+from .refusals import UnreadableError, blamed_on, listed, shown, suggestion
+from .text import is_text
+from .workbook import workbook_table
+
+log = logging.getLogger(__name__)
+
+_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_NOT_DATA = (".md", ".pdf", ".doc", ".docx", ".html", ".png", ".jpg", ".ini", ".md5", ".sha256")
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!": "a RAR archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    b"SQLite format": "an SQLite database",
+}
+FORMATS = "delimited text, JSON, Parquet, Excel or GTFS-realtime, plain or in gzip, bzip2, xz or zip"
+
+
+def open_table(path: Path, known: KnownName, encoding: str | None = None) -> Table:
+    """The file's table; `known` says which column names are expected. A zip may hold several files of one layout."""
+    source = unpacked(path)
+    if source.packing or not source.head(4).startswith(ZIP_MARKS):
+        source.verify()
+        return table_of(source, known, encoding)
+    members = zip_members(path)
+    if _WORKBOOK_PARTS & set(members):
+        return table_of(source, known, encoding)
+    names = {PurePosixPath(member).name.lower() for member in members}
+    if {"stops.txt", "trips.txt"} <= names:
+        raise UnreadableError("it is a GTFS schedule, which belongs in the site's folder as gtfs.zip or in gtfs/.")
+    tables = {}
+    for member in filter(_may_be_data, members):
+        with blamed_on(f"{shown(member)} in the zip", UnreadableError):
+            source = unpacked(path, member)
+            source.verify()
+            tables[member] = table_of(source, known, encoding)
+    return _one_after_another(tables)
+
+
+def _may_be_data(member: str) -> bool:
+    name = PurePosixPath(member).name.lower()
+    return not name.endswith(_NOT_DATA) and not name.startswith(("readme", "license", "licence", "thumbs.db"))
+
+
+def table_of(source: Source, known: KnownName, encoding: str | None = None) -> Table:
+    """The table in one stream of bytes, by its content."""
+    table = _by_format(source, known, encoding)
+    packing = "".join(f", in {layer}" for layer in reversed(source.packing))
+    return replace(table, description=table.description + packing)
+
+
+def _by_format(source: Source, known: KnownName, encoding: str | None) -> Table:
+    head = source.head(4096)
+    if not head:
+        raise UnreadableError("it is empty.")
+    if head.startswith((*ZIP_MARKS, _OLD_EXCEL_MARK)):
+        return workbook_table(source.whole(), known)
+    if is_text(head):
+        return delimited_table(source, known, encoding)
+    kind = next((name for mark, name in _OTHER_FORMATS.items() if head.startswith(mark)), "a binary file")
+    raise UnreadableError(f"it is {kind}, not {FORMATS}.")
+
+
+def _one_after_another(tables: dict[str, Table]) -> Table:
+    if not tables:
+        raise UnreadableError("the zip holds no data file.")
+    (first_name, first), *others = tables.items()
+    for name, table in others:
+        if set(table.columns) != set(first.columns):
+            raise UnreadableError(
+                f"the zip holds files with different columns, such as {shown(first_name)} and {shown(name)}; "
+                "unpack it, so that each is read by itself."
+            )
+
+    def read(columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        for table in tables.values():
+            yield from table.read(columns)
+
+    return replace(first, read=read, description=f"{len(tables)} files of {first.description}") if others else first
+
+
+def expecting(wanted: Mapping[str, Sequence[str]]) -> KnownName:
+    """Knows each of the wanted columns' possible names."""
+    keys = {name_key(name) for names in wanted.values() for name in names}
+    return lambda name: name_key(name) in keys
+
+
+def named_columns(
+    table: Table, wanted: Mapping[str, Sequence[str]], optional: Sequence[str] = ()
+) -> Iterator[pl.DataFrame]:
+    """The wanted columns under their own names, null where an optional one is absent. A broken row is refused.
+
+    `wanted` gives each column's possible names, best first.
+    """
+    found = {column: find_column(table.columns, names) for column, names in wanted.items()}
+    for column in wanted:
+        if found[column] is None and column not in optional:
+            if not table.has_header:
+                raise UnreadableError(f"it has no header; its first row must name the columns {listed(wanted)}.")
+            spare = [name for name in table.columns if name not in found.values()]
+            raise UnreadableError(
+                f"it has no {column} column, only {listed(table.columns)}.{suggestion(column, spare)}"
+            )
+    rows_before = 0
+    for frame in table.read(list(dict.fromkeys(name for name in found.values() if name))):
+        broken = (frame[ROW_SHAPE] == BROKEN).arg_true()
+        if len(broken):
+            raise UnreadableError(
+                f"data row {rows_before + broken[0] + 1} has more cells than the header, or an unclosed quote. "
+                "A value with the separator in it, such as a decimal comma, must be in quotes."
+            )
+        rows_before += frame.height
+        nothing = pl.repeat(None, frame.height, dtype=pl.String, eager=True)
+        yield pl.DataFrame({column: frame[name] if name else nothing for column, name in found.items()})
+
+
+def read_small_table(
+    table: Table, path: Path, wanted: Mapping[str, Sequence[str]], optional: Sequence[str] = ()
+) -> pl.DataFrame:
+    """All of a table that people keep by hand, as text, with `row` counting from 1 and no closing row of totals."""
+    rows = pl.concat(frame.cast(pl.String) for frame in named_columns(table, wanted, optional))
+    for warning in table.warnings:
+        log.warning("%s: %s", path, warning)
+    is_total = pl.any_horizontal(pl.all().str.contains(r"(?i)^\s*(grand )?(totals?|sum|average)\s*:?\s*$"))
+    closing = is_total.fill_null(False) & (pl.int_range(pl.len()) == pl.len() - 1)
+    return rows.filter(~closing).with_row_index("row", offset=1)
+
+
+def require(rows: pl.DataFrame, column: str, valid: pl.Series, expected: str) -> None:
+    """Refuses the table at its first row whose cell is not valid."""
+    faulty = rows.filter(~valid.fill_null(False))
+    if faulty.height:
+        value = faulty[column][0]
+        found = "empty" if value is None else shown(value)
+        others = f" ({faulty.height - 1:,} more rows are like it)" if faulty.height > 1 else ""
+        raise UnreadableError(f"data row {faulty['row'][0]}: {column} is {found}, but must be {expected}{others}.")

@@ -1,0 +1,69 @@
+"""Excel workbooks: the sheet that has the expected columns."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+
+from .grid import TOP_ROWS, KnownName, Table, find_header, whole_rows
+from .refusals import MAX_SHEET_CELLS, MB, UnreadableError, listed, shown
+
+_MAX_XML_BYTES = 1024 * MB  # A full sheet of a million rows is about 500 MB.
+
+
+def workbook_table(content: bytes, known: KnownName) -> Table:
+    sheets = _sheets(content)
+    headers = {name: find_header(sheet.head(TOP_ROWS).fill_null("").rows(), known) for name, sheet in sheets.items()}
+    best = max(headers, key=lambda name: (headers[name].known_names, sheets[name].height), default=None)
+    if best is None or not headers[best].names:
+        raise UnreadableError("the workbook is empty.")
+    # A table that outgrew a sheet, or has a sheet a day, goes on under the same header.
+    alike = [name for name in sheets if headers[name].names == headers[best].names]
+    rows = pl.concat(
+        sheets[name]
+        .slice(headers[name].rows_before_data)
+        .filter(pl.any_horizontal(pl.all().str.strip_chars() != ""))
+        .rename(dict(zip(sheets[name].columns, headers[name].names, strict=True)))
+        for name in alike
+    )
+
+    def read(columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        yield whole_rows(rows[list(columns)])
+
+    place = f"sheet {shown(best)}" if len(alike) == 1 else f"sheets {listed(alike)}"
+    description = f"an Excel workbook, {place}, with {headers[best].description}"
+    return Table(headers[best].names, read, description, headers[best].present)
+
+
+def _sheets(content: bytes) -> dict[str, pl.DataFrame]:
+    import fastexcel
+
+    try:
+        if content.startswith(b"PK"):
+            _check_size(content)
+        book = fastexcel.read_excel(content)
+        loaded = (book.load_sheet(name, header_row=None, dtypes="string") for name in book.sheet_names)
+        return {sheet.name: sheet.to_polars() for sheet in loaded if sheet.width}
+    except UnreadableError:
+        raise
+    except Exception:  # zipfile, zlib and the workbook reader each have their own errors for a damaged file.
+        raise UnreadableError("the workbook is damaged or has a password; save it again, or as CSV.") from None
+
+
+def _check_size(content: bytes) -> None:
+    """A sheet is held as a full grid, so one stray cell in a far corner could fill the memory."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_XML_BYTES:
+            raise UnreadableError(f"the workbook unpacks to over {_MAX_XML_BYTES // MB:,} MB; save it as CSV.")
+        for name in archive.namelist():
+            with archive.open(name) as part:
+                corner = re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"', part.read(4096))
+            if corner:
+                width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(corner[1])))
+                if width * int(corner[2]) > MAX_SHEET_CELLS:
+                    raise UnreadableError(
+                        f"a sheet reaches cell {(corner[1] + corner[2]).decode()}, past the limit of "
+                        f"{MAX_SHEET_CELLS:,} cells; delete the stray cells or save it as CSV."
+                    )
