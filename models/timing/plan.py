@@ -88,7 +88,7 @@ class Advice(Part):
 
 
 class TradeOff(Part):
-    """One point on the curve between the two bands: the bus travel time that a car band of this width costs."""
+    """The widest car band beside this bus band, if a bus may take this long from end to end."""
 
     car_band_s: float
     bus_band_s: float

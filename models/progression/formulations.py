@@ -1,0 +1,255 @@
+"""The papers' eight models, each a flat list of constraint families and its goals."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from statistics import fmean
+
+import pulp
+
+from ...transforms.settings.timing import TimingSettings
+from ..timing.corridor import DIRECTIONS, Corridor, Direction, Leg, known
+from ..timing.plan import MODES, Mode
+from .blocking import add_usable_car_band, add_whole_buses
+from .lines import Line, add_balance, add_even_holding, add_least_band, add_line, add_link_bands, add_uniform_band
+from .program import Program, Term
+from .queues import QUEUE_KEYS, add_queue_clearance
+from .stops import add_bands_between_stops, add_stop_capacity
+
+TIME_KEYS: dict[Mode, tuple[str, ...]] = {"car": ("car_s",), "bus": ("bus_run_s", "dwell_s")}
+
+
+@dataclass(frozen=True)
+class Design:
+    """What a model asks of a program: its lines, and goals to maximise, each without giving up any of those before."""
+
+    lines: Sequence[Line]
+    goals: Sequence[Term]
+
+
+Builder = Callable[[Program, TimingSettings], Design]
+
+
+@dataclass(frozen=True)
+class Model:
+    """`attempts` are tried in turn; one that gives up some of the bands has a warning that says so.
+
+    `through`: one band passes all signals. `whole_band`: nothing but greens limits that band, so the plan reports all
+    of it. `tabulated`: its curves hold for one cycle, so each cycle is a program of its own.
+    """
+
+    modes: tuple[Mode, ...]
+    attempts: Sequence[tuple[Builder, str | None]]
+    through: bool
+    whole_band: bool = False
+    tabulated: bool = False
+    keys: tuple[str, ...] = ()
+
+
+def volume(corridor: Corridor, mode: Mode, leg: Leg) -> float:
+    """Vehicles an hour that go straight on at the end of a link; the same everywhere if the file has no counts."""
+    if mode == "bus":
+        buses = corridor.buses_per_hour
+        return buses.of(leg.direction) if buses and (buses.outbound or buses.inbound) else 1
+    counts = [signal.approach(direction).through_vph for signal in corridor.signals for direction in DIRECTIONS]
+    if None in counts or not any(counts):
+        return 1
+    return known(corridor.signals[leg.downstream].approach(leg.direction).through_vph)
+
+
+def persons(corridor: Corridor, mode: Mode, leg: Leg) -> float:
+    """Persons an hour in those vehicles; vehicles if the file has no bus occupancy."""
+    if corridor.bus_occupancy is None:
+        return volume(corridor, mode, leg)
+    return volume(corridor, mode, leg) * (corridor.bus_occupancy if mode == "bus" else corridor.car_occupancy)
+
+
+def mean_volumes(corridor: Corridor, mode: Mode) -> dict[Direction, float]:
+    return {d: fmean(volume(corridor, mode, leg) for leg in corridor.legs(d)) for d in DIRECTIONS}
+
+
+def weighted_mean(pairs: Sequence[tuple[float, Term]]) -> Term:
+    total = sum(weight for weight, _ in pairs) or 1
+    return pulp.lpSum(weight / total * term for weight, term in pairs)
+
+
+def _lines(program: Program, mode: Mode, *, one_way: bool = False, by_link: bool = False) -> list[Line]:
+    """A line for each direction that has traffic; or for the busier; or an optional line on every link."""
+    corridor = program.corridor
+    volumes = mean_volumes(corridor, mode)
+    directions = [max(DIRECTIONS, key=volumes.__getitem__)] if one_way else [d for d in DIRECTIONS if volumes[d]]
+    if by_link:
+        return [add_line(program, mode, [leg], optional=True) for d in directions for leg in corridor.legs(d)]
+    return [add_line(program, mode, corridor.legs(direction)) for direction in directions]
+
+
+def _uniform_bands(program: Program, mode: Mode, least_s: float, *, one_way: bool = False) -> tuple[list[Line], Term]:
+    """The lines with their bands in balance, and the mean band by volume."""
+    lines, volumes = _lines(program, mode, one_way=one_way), mean_volumes(program.corridor, mode)
+    for line in lines:
+        add_uniform_band(program, line)
+        add_least_band(program, line, least_s)
+    add_balance(program, mode, {line.direction: line.band for line in lines}, volumes)
+    return lines, weighted_mean([(volumes[line.direction], line.band) for line in lines])
+
+
+def _least_s(program: Program, mode: Mode) -> float:
+    return program.corridor.min_bus_band_s if mode == "bus" else 0
+
+
+def maxband(program: Program, settings: TimingSettings, *, mode: Mode, one_way: bool = False) -> Design:
+    """The widest uniform band each way (Little, Kelson and Gartner 1981; Dai's Models X and Y, 2015)."""
+    lines, mean_band = _uniform_bands(program, mode, _least_s(program, mode), one_way=one_way)
+    return Design(lines, [mean_band])
+
+
+def multiband(program: Program, settings: TimingSettings, *, mode: Mode, by_link: bool = False) -> Design:
+    """A band for each link about one line each way, weighted by the link's volume (Gartner and others 1991)."""
+    corridor, lines = program.corridor, _lines(program, mode, by_link=by_link)
+    for line in lines:
+        add_link_bands(program, line)
+        add_least_band(program, line, _least_s(program, mode))
+    bands = [(leg, line.width[leg.link]) for line in lines for leg in line.legs]
+    for link in range(0 if by_link else len(corridor.links)):
+        pair = [(leg, width) for leg, width in bands if leg.link == link]
+        volumes = {leg.direction: volume(corridor, mode, leg) for leg, _ in pair}
+        add_balance(program, f"on_{link}", {leg.direction: width for leg, width in pair}, volumes)
+    return Design(lines, [weighted_mean([(volume(corridor, mode, leg), width) for leg, width in bands])])
+
+
+def busband_base(program: Program, settings: TimingSettings, *, one_way: bool = False) -> Design:
+    """Uniform bus bands that fit the stops and clear the car queues (Chang, Kim and Cheng 2017, Model 1)."""
+    design = maxband(program, settings, mode="bus", one_way=one_way)
+    for line in design.lines:
+        add_stop_capacity(program, line, settings.stop_reliability)
+        add_queue_clearance(program, line)
+    return design
+
+
+def busband(program: Program, settings: TimingSettings, *, by_link: bool = False) -> Design:
+    """The most buses expected to stay in a band that changes width at stops (Chang, Kim and Cheng 2017, Model 2)."""
+    lines, effective = _lines(program, "bus", by_link=by_link), []
+    for line in lines:
+        widths = add_bands_between_stops(program, line)
+        add_least_band(program, line, _least_s(program, "bus"))
+        add_stop_capacity(program, line, settings.stop_reliability)
+        add_queue_clearance(program, line)
+        effective += [(volume(program.corridor, "bus", leg), widths[leg.link]) for leg in line.legs]
+    return Design(lines, [weighted_mean(effective)])
+
+
+def bus_travel(corridor: Corridor, lines: Sequence[Line]) -> Term:
+    """A bus's time from end to end, averaged over the directions by volume."""
+    volumes = mean_volumes(corridor, "bus")
+    return weighted_mean(
+        [(volumes[line.direction], pulp.lpSum(line.travel.values())) for line in lines if line.mode == "bus"]
+    )
+
+
+def both_bands(program: Program, least_bus_s: float) -> tuple[list[Line], Term, Term]:
+    """Bus and car bands under the same offsets (Dai 2015, eqs 22-25): the lines, and each mode's mean band."""
+    bus_lines, bus_band = _uniform_bands(program, "bus", least_bus_s)
+    car_lines, car_band = _uniform_bands(program, "car", 0)
+    return [*bus_lines, *car_lines], bus_band, car_band
+
+
+def two_band(
+    program: Program, settings: TimingSettings, *, even_holding: bool = False, room_for_buses: bool = True
+) -> Design:
+    """The least bus travel time, in cycles, at which both modes have a band (Dai, Wang and Wang 2015, Model V).
+
+    Then the widest bands at that time, which is all that is left to choose where buses may not be held. A file with
+    no least band gets room for a cycle's buses and one more.
+    """
+    corridor, least_s = program.corridor, program.corridor.min_bus_band_s
+    if room_for_buses and not least_s:
+        a_cycle = max(mean_volumes(corridor, "bus").values()) / 3600 * corridor.cycle_s
+        least_s = (math.ceil(a_cycle) + 1) * settings.bus_headway_s
+    lines, bus_band, car_band = both_bands(program, least_s)
+    by_mode = {(line.mode, line.direction): line for line in lines}
+    for direction in DIRECTIONS:
+        if (buses := by_mode.get(("bus", direction))) and (cars := by_mode.get(("car", direction))):
+            program.require(f"cars_get_as_much_{direction}", cars.band >= buses.band)
+    if even_holding:
+        add_even_holding(program, lines, mean_volumes(corridor, "bus"))
+    travel = [-bus_travel(corridor, lines)] if corridor.bus_holding and least_s else []
+    return Design(lines, [*travel, (bus_band + car_band) / 2])
+
+
+def _optional_bands(program: Program) -> dict[tuple[Mode, Direction], Line]:
+    """A uniform band for each mode and direction, which may be left out."""
+    lines = {}
+    for mode in MODES:
+        for direction in DIRECTIONS:
+            lines[mode, direction] = line = add_line(program, mode, program.corridor.legs(direction), optional=True)
+            add_uniform_band(program, line)
+            add_least_band(program, line, _least_s(program, mode))
+    return lines
+
+
+def some_bands(program: Program, settings: TimingSettings) -> Design:
+    """Those of the four uniform bands that serve the most persons."""
+    lines = list(_optional_bands(program).values())
+    served = [(persons(program.corridor, line.mode, leg), line.band) for line in lines for leg in line.legs]
+    return Design(lines, [weighted_mean(served)])
+
+
+def dual_modal(program: Program, settings: TimingSettings) -> Design:
+    """Bands for those modes and directions that serve the most persons, net of blocking (Cheng, Kim and Chang)."""
+    corridor, lines, served = program.corridor, _optional_bands(program), []
+    for direction in DIRECTIONS:
+        buses, cars = lines["bus", direction], lines["car", direction]
+        program.require(f"worth_having_{cars.name}", cars.band >= settings.min_car_band_s * cars.on)
+        filled = add_whole_buses(program, buses, settings.bus_headway_s)
+        add_queue_clearance(program, buses, only_at_stops=True)
+        for leg in corridor.legs(direction):
+            usable = add_usable_car_band(program, cars, buses, leg, settings.bus_headway_s)
+            served += [(persons(corridor, "bus", leg), filled), (persons(corridor, "car", leg), usable)]
+    return Design(list(lines.values()), [weighted_mean(served)])
+
+
+def _or_one_way(builder: Callable[..., Design], band: str) -> list[tuple[Builder, str | None]]:
+    warning = f"No offsets give a {band} both ways. The busier direction has one; the other is aligned link by link."
+    return [(builder, None), (partial(builder, one_way=True), warning)]
+
+
+def _or_by_link(builder: Callable[..., Design], band: str) -> list[tuple[Builder, str | None]]:
+    warning = f"No offsets give a {band} through every signal both ways. Each link's band stands alone."
+    return [(builder, None), (partial(builder, by_link=True), warning)]
+
+
+def _classic(mode: Mode) -> tuple[Model, Model]:
+    return (
+        Model((mode,), _or_one_way(partial(maxband, mode=mode), f"{mode} band"), through=True, whole_band=True),
+        Model((mode,), _or_by_link(partial(multiband, mode=mode), f"{mode} band"), through=False),
+    )
+
+
+CLEAR_BAND = "bus band that clears the queues and fits the stops"
+BUSBAND_KEYS = ("buses_per_hour", *QUEUE_KEYS)
+MODELS: dict[str, Model] = {
+    **dict(zip(("maxband", "multiband"), _classic("car"), strict=True)),
+    **dict(zip(("maxband-bus", "multiband-bus"), _classic("bus"), strict=True)),
+    "busband-base": Model(
+        ("bus",), _or_one_way(busband_base, CLEAR_BAND), through=True, tabulated=True, keys=BUSBAND_KEYS
+    ),
+    "busband": Model(("bus",), _or_by_link(busband, CLEAR_BAND), through=False, tabulated=True, keys=BUSBAND_KEYS),
+    "two-band": Model(
+        MODES,
+        [
+            (partial(two_band, even_holding=True), None),
+            (two_band, None),
+            (
+                partial(two_band, room_for_buses=False),
+                "The bands are too narrow for a cycle's buses; none wider exist.",
+            ),
+            (some_bands, "No offsets give both buses and cars a band both ways. The plan has those that serve most."),
+        ],
+        through=True,
+        whole_band=True,
+    ),
+    "dual-modal": Model(
+        MODES, [(dual_modal, None)], through=True, tabulated=True, keys=("bus_occupancy", *BUSBAND_KEYS)
+    ),
+}

@@ -1,0 +1,156 @@
+"""From a corridor and the name of a progression model to its plan."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+
+from ...errors import NoSolutionError
+from ...transforms.settings.timing import TimingSettings
+from ..solver import InfeasibleError, OutOfTimeError, value
+from ..timing.bands import measure_bands, measured_modes
+from ..timing.corridor import DIRECTIONS, Corridor, known
+from ..timing.cycles import cycles_on_offer
+from ..timing.phases import on_clock, splits_at
+from ..timing.plan import Advice, Bands, LinkTimes, Mode, Plan, build_plan
+from .formulations import MODELS, TIME_KEYS, Model
+from .lines import Line
+from .solving import Budget, Solved, finish, solve_design
+from .trade_off import trade_off_curve
+
+# Tabulated models solve each cycle apart, so they try only round ones, and no more than about this many.
+MOST_CYCLES, ROUND_CYCLE_S = 10, 5
+DECIMALS = 3
+
+
+def progression_plan(
+    corridor: Corridor, name: str, settings: TimingSettings, cycle_s: float | None = None, nodes: int | None = None
+) -> Plan:
+    """The model's plan with its bands, unchecked. `nodes` limits the search in a way that is the same on every run."""
+    model = MODELS[name]
+    corridor.require(f"the {name} model", *(key for mode in model.modes for key in TIME_KEYS[mode]), *model.keys)
+    cycles_s, warnings = cycles_on_offer(corridor, cycle_s), []
+    if model.tabulated and len(cycles_s) > MOST_CYCLES:
+        step_s = ROUND_CYCLE_S * math.ceil(len(cycles_s) / MOST_CYCLES / ROUND_CYCLE_S)
+        cycles_s = [cycles_s[0], *(other for other in cycles_s[1:] if other % step_s == 0)]
+        warnings.append(f"{name} tries cycles in steps of {step_s} s; --cycle tries any other.")
+    budget = Budget(settings.time_limit_s, nodes)
+    solved, given_up = _first_solvable(corridor, name, cycles_s, settings, budget)
+    finish(solved, model, budget)
+    plan = _read_plan(solved, name, model)
+    plan = plan.changed(
+        status="optimal" if budget.sufficed else "time_limit",
+        gap=solved.outcome.gap if budget.sufficed or solved.outcome.gap else None,
+        warnings=(*warnings, *([given_up] if given_up else [])),
+    )
+    if name == "two-band":
+        plan = plan.changed(trade_off=trade_off_curve(corridor, plan, budget))
+    return plan
+
+
+def _first_solvable(
+    corridor: Corridor, name: str, cycles_s: Sequence[float], settings: TimingSettings, budget: Budget
+) -> tuple[Solved, str | None]:
+    model = MODELS[name]
+    demanded = corridor.min_bus_band_s and "bus" in model.modes
+    for builder, given_up in model.attempts:
+        if demanded and given_up:
+            break
+        try:
+            return solve_design(corridor, model, builder, cycles_s, settings, budget), given_up
+        except InfeasibleError:
+            continue
+        except OutOfTimeError:
+            raise OutOfTimeError(
+                f"{corridor.name}: {name} found no plan in {settings.time_limit_s:g} s, though one may exist. Allow "
+                "more with --time-limit or the time_limit_s setting, fix the cycle, or split the corridor."
+            ) from None
+    raise NoSolutionError(f"{corridor.name}: {_why_no_band(corridor, name, cycles_s, settings)}")
+
+
+def _why_no_band(corridor: Corridor, name: str, cycles_s: Sequence[float], settings: TimingSettings) -> str:
+    """What stands in the way of the file's least bus band, from the simplest cause to the subtlest."""
+    least_s = corridor.min_bus_band_s
+    asked = f"min_bus_band_s asks for a {least_s:g} s bus band each way, but"
+    for signal in corridor.signals:
+        for direction, green_s in splits_at(corridor, signal, max(cycles_s)).green_s.items():
+            if green_s < least_s:
+                return f"{asked} signal {signal.id}'s {direction} green is at most {green_s:g} s."
+    remedies = "Lower min_bus_band_s, widen cycle_range_s, let lefts move, or allow bus_holding."
+    plain = MODELS["maxband-bus" if MODELS[name].through else "multiband-bus"]
+    budget = Budget(settings.time_limit_s)
+    for count in range(2, len(corridor.signals) + 1):
+        stretch = corridor.model_copy(
+            update={"signals": corridor.signals[:count], "links": corridor.links[: count - 1]}
+        )
+        try:
+            solve_design(stretch, plain, plain.attempts[0][0], cycles_s, settings, budget)
+        except InfeasibleError:
+            return (
+                f"{asked} with these bus times no offsets carry it both ways from signal {corridor.signals[0].id} as "
+                f"far as signal {stretch.signals[-1].id}. {remedies}"
+            )
+        except OutOfTimeError:
+            return f"{asked} no offsets give one. {remedies}"
+    if name == "two-band":
+        return f"{asked} no offsets that give buses as much also give cars a band as wide. {remedies}"
+    return (
+        f"{asked} the car queues and the stops' berths leave less, although the greens alone would allow it. {remedies}"
+    )
+
+
+def _read_plan(solved: Solved, name: str, model: Model) -> Plan:
+    program, corridor, lines = solved.program, solved.program.corridor, solved.design.lines
+    steps_s = [value(program.steps[link]) for link in range(len(corridor.links))]
+    # The first signal keeps its offset, and with it whatever it is coordinated with.
+    offsets_s = [round(time_s, DECIMALS) for time_s in accumulate(steps_s, initial=corridor.signals[0].offset_s)]
+    plan = build_plan(corridor, program.cycle, offsets_s, program.chosen_lefts(), model=name)
+    if corridor.bus_holding and "bus" in model.modes:
+        plan = _with_holding(corridor, plan, lines)
+    bands = {mode: measure_bands(corridor, plan, mode, through=model.through) for mode in measured_modes(corridor)}
+    for mode in model.modes:
+        bands[mode] = _designed_bands(plan, mode, lines, bands[mode], model.whole_band)
+    return plan.changed(bands=bands)
+
+
+def _with_holding(corridor: Corridor, plan: Plan, lines: Sequence[Line]) -> Plan:
+    times_s = {direction: list(known(plan.bus_link_s).of(direction)) for direction in DIRECTIONS}
+    for line in lines:
+        for link, travel in line.travel.items() if line.mode == "bus" else ():
+            times_s[line.direction][link] = round(value(travel), DECIMALS)
+    bus_link_s = LinkTimes(**{direction: tuple(times) for direction, times in times_s.items()})
+    return plan.changed(bus_link_s=bus_link_s, advice=tuple(_advice(corridor, bus_link_s)))
+
+
+def _advice(corridor: Corridor, bus_link_s: LinkTimes) -> Iterator[Advice]:
+    """Buses are slowed first and held for the rest, since a held bus takes up a berth."""
+    for leg in corridor.all_legs():
+        added_s = max(0.0, bus_link_s.of(leg.direction)[leg.link] - leg.travel.bus_s)
+        run_s = known(leg.travel.bus_run_s)
+        slowed_s = min(added_s, (leg.travel.bus_run_max_s or run_s) - run_s)
+        yield Advice(
+            direction=leg.direction,
+            from_signal=corridor.signals[leg.upstream].id,
+            to_signal=corridor.signals[leg.downstream].id,
+            run_s=round(run_s + slowed_s, 1),
+            speed_kmh=None
+            if corridor.missing("position_m")
+            else round(corridor.length_m(leg.link) / (run_s + slowed_s) * 3.6, 1),
+            hold_s=round(added_s - slowed_s, 1),
+        )
+
+
+def _designed_bands(plan: Plan, mode: Mode, lines: Sequence[Line], measured: Bands, whole_band: bool) -> Bands:
+    """The bands as the model claims them, for the checker to confirm. With `whole_band`, wider where greens allow."""
+    fields = {}
+    for direction in DIRECTIONS:
+        widths_s, starts_s = list(measured.widths_s(direction)), list(measured.starts_s(direction))
+        for line in (line for line in lines if (line.mode, line.direction) == (mode, direction)):
+            for leg in line.legs:
+                width_s = round(value(line.width[leg.link]), 2) + 0.0
+                if not whole_band or width_s > widths_s[leg.link] + 0.01:
+                    front_s = (
+                        plan.signals[leg.upstream].green(direction)[0] + value(line.centre[leg.upstream]) - width_s / 2
+                    )
+                    widths_s[leg.link], starts_s[leg.link] = width_s, on_clock(round(front_s, 2), plan.cycle_s)
+        fields |= {f"{direction}_s": tuple(widths_s), f"{direction}_start_s": tuple(starts_s)}
+    return measured.model_copy(update=fields)
