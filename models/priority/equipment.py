@@ -4,7 +4,8 @@ import math
 
 from ...transforms.settings.priority import PrioritySettings
 from ..timing.corridor import Corridor, Signal
-from ..timing.phases import Layout
+from ..timing.phases import Layout, splits_at
+from ..timing.saturation import volume_to_capacity
 from .controller import ROUNDING_S, Limits, Phase, PriorityController
 
 # Corridor files give only the whole clearance. This much of it is shown as yellow, and the rest as all-red.
@@ -13,15 +14,13 @@ YELLOW_S = 3.0
 
 def cross_vc(corridor: Corridor, signal: Signal, layout: Layout) -> float | None:
     """The cross street's volume-to-capacity ratio with no priority; None if the file lacks its volume or lanes."""
-    if signal.cross.vph is None or signal.cross.lanes is None:
-        return None
-    capacity_vph = 2 * signal.cross.lanes * corridor.saturation_vphpl * layout.cross.green_s / layout.cycle_s
-    return signal.cross.vph / capacity_vph if capacity_vph else None
+    return dict(volume_to_capacity(corridor, signal, layout.cycle_s)).get("cross street")
 
 
 def priority_limits(corridor: Corridor, signal: Signal, layout: Layout, settings: PrioritySettings) -> Limits:
     """The cross street keeps its minimum green, and enough to stay within its v/c limit with priority every cycle."""
-    needed_s = layout.cross.green_s * (cross_vc(corridor, signal, layout) or 0) / settings.max_cross_vc
+    planned_s = splits_at(corridor, signal, layout.cycle_s).cross_green_s
+    needed_s = planned_s * (cross_vc(corridor, signal, layout) or 0) / settings.max_cross_vc
     least_s = max(layout.cross.min_green_s, needed_s, 1)
     return Limits(settings.max_extension_s, settings.max_truncation_s, math.ceil(least_s - ROUNDING_S))
 

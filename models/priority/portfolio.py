@@ -1,0 +1,130 @@
+"""Spends a budget on priority hardware for one study or many. A signal is bought once and serves them all."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import pulp
+
+from ..solver import solve, value
+from .savings import PredictedSavings
+from .study import NOTHING, Study
+
+TIME_LIMIT_S = 20.0
+# Sums of decimal costs can pass a budget by a rounding error.
+COST_TOLERANCE = 1e-9
+# As many points as the longest corridor has signals; a larger network gets its curve in even steps.
+MAX_CURVE_POINTS = 60
+
+Sites = frozenset[str]
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """What may be spent, and on how many signals. Signals that are already equipped count towards neither."""
+
+    budget: float = math.inf
+    count: float = math.inf
+
+
+class Portfolio:
+    """`usable` has every signal that some study can use. Where files disagree, the dearest cost and any `equipped`
+    hold. `proven` turns false if the solver ever stops at its time limit."""
+
+    def __init__(self, studies: Sequence[Study]) -> None:
+        self.studies, self.proven = studies, True
+        signals = [signal for study in studies for signal in study.corridor.signals]
+        self.equipped = frozenset(signal.id for signal in signals if signal.tsp == "equipped")
+        self.prices: dict[str, float] = {}
+        for signal in signals:
+            self.prices[signal.id] = (
+                0 if signal.id in self.equipped else max(signal.tsp_cost, self.prices.get(signal.id, 0))
+            )
+        self.usable = [each for each in self.prices if any(each in study.eligible for study in studies)]
+        self._best: dict[Allowance, Sites] = {}
+
+    def cost(self, sites: Sites) -> float:
+        return math.fsum(self.prices[each] for each in sites)
+
+    def worth(self, sites: Sites) -> float:
+        return math.fsum(study.hours * study.worth(sites) for study in self.studies)
+
+    def allows(self, sites: Sites, allowance: Allowance) -> bool:
+        affordable = self.cost(sites) <= allowance.budget * (1 + COST_TOLERANCE)
+        return affordable and len(sites - self.equipped) <= allowance.count
+
+    def best(self, allowance: Allowance, thorough: bool = True) -> Sites:
+        """The MILP's sites, bettered where its objective only approximates their worth, less any that add nothing."""
+        if allowance not in self._best:
+            found = [sites for sites in self._best.values() if self.allows(sites, allowance)]
+            sites = max([self._solve(allowance), *found], key=self.worth)
+            if thorough and any(isinstance(study.measure, PredictedSavings) for study in self.studies):
+                sites = self._improve(sites, allowance)
+            sites = frozenset().union(*(study.running(sites) for study in self.studies))
+            for each in sorted(sites):
+                if self.worth(sites) - self.worth(sites - {each}) <= NOTHING:
+                    sites -= {each}
+            self._best[allowance] = sites
+        return self._best[allowance]
+
+    def curve(self, allowance: Allowance) -> list[tuple[float, Sites]]:
+        """The best sites at each budget from one signal's worth to all, `allowance`'s own included.
+
+        With no limit on cost the budgets count signals. Else they go up by the mean cost of a signal.
+        """
+        by_count = allowance.budget == math.inf
+        new = frozenset(self.prices) - self.equipped
+        whole = len(new) if by_count else self.cost(new)
+        steps = min(len(new), MAX_CURVE_POINTS)
+        budgets = {whole * step / steps for step in range(1, steps + 1)}
+        budgets |= {own for own in [allowance.count if by_count else allowance.budget] if 0 < own < whole}
+        allowances = {each: Allowance(count=each) if by_count else Allowance(budget=each) for each in sorted(budgets)}
+        return [(budget, self.best(each, thorough=False)) for budget, each in allowances.items()]
+
+    def in_order(self, chosen: Sites) -> list[str]:
+        """The chosen signals and then the other useful ones, each adding most for its cost to those before it."""
+        order: list[str] = []
+        for pool in (chosen, frozenset(self.usable) - chosen):
+            while waiting := [each for each in self.usable if each in pool and each not in order]:
+                so_far = self.worth(frozenset(order))
+                gains = {each: self.worth(frozenset([*order, each])) - so_far for each in waiting}
+                useful = [each for each in waiting if each in chosen or gains[each] > NOTHING]
+                if not useful:
+                    break
+                order.append(max(useful, key=lambda each: gains[each] / max(self.prices[each], NOTHING)))
+        return order
+
+    def _solve(self, allowance: Allowance) -> Sites:
+        """The site MILP: each study's objective, within the budget (the dissertation's eq 6.2, with costs)."""
+        problem = pulp.LpProblem("priority_sites", pulp.LpMaximize)
+        chosen = {each: problem.add_variable(f"site_{n}", cat=pulp.LpBinary) for n, each in enumerate(self.usable)}
+        objective = pulp.lpSum(
+            study.hours
+            * study.measure.objective(problem, {k: v for k, v in chosen.items() if k in study.eligible}, str(n))
+            for n, study in enumerate(self.studies)
+        )
+        if not objective:
+            return frozenset()
+        problem.setObjective(objective)
+        new = {each: variable for each, variable in chosen.items() if each not in self.equipped}
+        if new and allowance.budget < math.inf:
+            problem.addConstraint(pulp.lpSum(self.prices[k] * v for k, v in new.items()) <= allowance.budget, "budget")
+        if new and allowance.count < math.inf:
+            problem.addConstraint(pulp.lpSum(new.values()) <= allowance.count, "count")
+        self.proven &= solve(problem, TIME_LIMIT_S, gap=0).status == "optimal"
+        return frozenset(each for each, variable in chosen.items() if value(variable) > 0.5)
+
+    def _improve(self, sites: Sites, allowance: Allowance) -> Sites:
+        """Add, drop or swap one site at a time for as long as the full prediction gets better."""
+        while True:
+            better = max(
+                (each for each in self._changes(sites) if self.allows(each, allowance)), key=self.worth, default=sites
+            )
+            if self.worth(better) <= self.worth(sites) + NOTHING:
+                return sites
+            sites = better
+
+    def _changes(self, sites: Sites) -> Iterator[Sites]:
+        for kept in (sites, *(sites - {each} for each in sorted(sites))):
+            yield kept
+            yield from (kept | {each} for each in self.usable if each not in sites)
