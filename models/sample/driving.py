@@ -26,14 +26,18 @@ class Drive:
         self._driver = float(np.clip(random.normal(1, 0.04), 0.88, 1.12))
         self.motion = Motion(start_s)
         self.stopped_s = dict.fromkeys(pattern.crossings, 0.0)
-        self._served: dict[Stop, tuple[float, float]] = {}
+        self._served: dict[Stop, float] = {}
         self._drive()
+        if slower_by:
+            self.motion.slow_down(*pattern.arterial_m, 1 + slower_by)
 
     @property
     def dwells(self) -> list[tuple[Stop, float, float]]:
         """Each stop between the terminals, when the bus reached it, and its dwell: 0 where it was skipped."""
         return [
-            (stop, *(self._served.get(stop) or (self.motion.passed_s(along_m), 0.0)))
+            (stop, self.motion.reached_s(along_m), self._served[stop])
+            if stop in self._served
+            else (stop, self.motion.passed_s(along_m), 0.0)
             for along_m, stop in self.pattern.stops[1:-1]
         ]
 
@@ -57,8 +61,8 @@ class Drive:
             self._wait_in_queue(next_crossing, before_m=along_m - _CREEP_M)
         self.motion.drive(along_m, self._cruise_ms(along_m))
         boarding_s = (stop.mean_dwell_s - _LEAST_DWELL_S) * (0.5 + 0.5 * busyness)
-        dwell_s = (_LEAST_DWELL_S + self._random.gamma(4, boarding_s / 4)) * self._stretch(along_m)
-        self._served[stop] = (self.motion.time_s, dwell_s)
+        dwell_s = _LEAST_DWELL_S + self._random.gamma(4, boarding_s / 4)
+        self._served[stop] = dwell_s * self._stretch(along_m)
         self.motion.stand(dwell_s)
 
     def _wait_in_queue(self, crossing: Crossing, before_m: float) -> None:
@@ -81,7 +85,8 @@ class Drive:
         standing_s = max(moves_off_s - self.motion.time_s, 0)
         self.motion.stand(standing_s)
         # A long queue can reach back past the signal before; standing counts toward the next one passed.
-        self.stopped_s[next(ahead for ahead in self.pattern.crossings if ahead.along_m > halt_m)] += standing_s
+        next_passed = next(ahead for ahead in self.pattern.crossings if ahead.along_m > halt_m)
+        self.stopped_s[next_passed] += standing_s * self._stretch(halt_m)
 
     def _on_arterial(self, along_m: float) -> bool:
         return self.pattern.arterial_m[0] < along_m <= self.pattern.arterial_m[1]
@@ -95,4 +100,4 @@ class Drive:
         crossings = self.pattern.crossings
         signal = next((ahead for ahead in crossings if ahead.along_m > self.motion.along_m), crossings[-1]).signal
         cars_ms = self._traffic.running_speed_ms(signal, self.pattern.direction, self.motion.time_s)
-        return cars_ms * _SHARE_OF_CAR_SPEED * self._driver / self._stretch(to_m)
+        return cars_ms * _SHARE_OF_CAR_SPEED * self._driver

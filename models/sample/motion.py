@@ -1,6 +1,7 @@
 """A bus's path through time, as stretches of constant acceleration."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from itertools import pairwise
 from math import sqrt
 
 import numpy as np
@@ -40,6 +41,22 @@ class Motion:
     def stand(self, duration_s: float) -> None:
         if duration_s > 0:
             self.knots.append((self.time_s + duration_s, self.along_m, 0.0))
+
+    def slow_down(self, from_m: float, to_m: float, factor: float) -> None:
+        """Replay the part between two knots' places in slow motion, standing included."""
+        knots = self.knots[:1]
+        for (start_s, start_m, start_ms), (end_s, end_m, end_ms) in pairwise(self.knots):
+            stretch = factor if from_m <= start_m and end_m <= to_m else 1
+            time_s = knots[-1][0]
+            knots += [
+                (time_s, start_m, start_ms / stretch),
+                (time_s + (end_s - start_s) * stretch, end_m, end_ms / stretch),
+            ]
+        self.knots = knots
+
+    def reached_s(self, at_m: float) -> float:
+        """When the bus came to a place at which it halted."""
+        return self.knots[bisect_left(self.knots, at_m, key=lambda knot: knot[1])][0]
 
     def passed_s(self, at_m: float) -> float:
         """When the bus went past a place short of its end."""

@@ -57,8 +57,8 @@ def write_sample_site(
     """Write `days` weekdays of a made-up town's buses, and all else that a site can hold.
 
     The same arguments give the same bytes, and a day's dump does not depend on which other days are written. Trips
-    leave between the two `hours` of the local day. From `slower_from`, cruising and dwell on the arterial take
-    `slower_by` longer; waits at the signals follow from that, so read the whole change from the true passages.
+    leave between the two `hours` of the local day. From `slower_from`, all that a bus does on the arterial takes
+    exactly `slower_by` longer. Its passages then drift from the true timings, which would absorb most of the change.
     """
     if days < 1 or ping_interval_s < 1 or not 0 <= hours[0] <= hours[1] - 0.25 <= 22.75:
         raise ValueError("A sample needs a day, a second between pings, and a quarter hour of service before 23:00.")

@@ -155,6 +155,11 @@ def test_a_planted_change_slows_the_arterial_alone_from_its_date(tmp_path, truth
         before, after = (t.positions.filter(cruising)["speed_kmh"].quantile(0.8) for t in (truth, changed))
         return before / after
 
+    def end_to_end_s(site_truth):
+        passages = site_truth.signal_passages.filter(service_date=truth.days[1], route_id="10").group_by("trip_id")
+        return passages.agg(pl.col("passed_at").max() - pl.col("passed_at").min())["passed_at"].mean().total_seconds()
+
+    assert end_to_end_s(changed) / end_to_end_s(truth) == pytest.approx(1.1, abs=0.01)
     arterial, side_streets = pl.col("route_id") == "10", pl.col("north_m") > 300
     assert ratio(truth.days[0], arterial) == 1
     assert ratio(truth.days[1], arterial) == pytest.approx(1.1, abs=0.02)
