@@ -67,7 +67,7 @@ def read_phasing(controller: Controller, movements: Movements) -> Phasing:
         elif _protected_lefts(controller, movements.main[direction]) - set(opposing.phases):
             notes.append(f"the {direction} left's phase does not adjoin the opposing green, so counts as cross time")
     main_end = max(
-        span.start + span.split + (turn.span.split if (turn := left.get(OPPOSITE[d])) and turn.order == "lag" else 0)
+        span.start + span.split + (late.span.split if (late := left.get(OPPOSITE[d])) and late.order == "lag" else 0)
         for d, span in through.items()
     )
     return Phasing(through, left, _cross(controller, main_end, main_start + controller.cycle), tuple(notes))

@@ -1,6 +1,6 @@
 """Move a controller's phases to a new cycle, order and greens, keeping its rings, clearances and minimum greens."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,7 @@ def swapped(controller: Controller, first: Phase, second: Phase) -> Controller:
     return replace(controller, phases=controller.phases | exchanged)
 
 
-def retimed(controller: Controller, cycle: int, moves: list[tuple[Span, int, int | None]]) -> Controller:
+def retimed(controller: Controller, cycle: int, moves: Sequence[tuple[Span, int, int | None]]) -> Controller:
     """The controller at a cycle, with each span in `moves` as near as it can be to a new start and split.
 
     The other boundaries keep their share of the time between those, unless a phase would then be too short. The least
@@ -62,7 +62,7 @@ def retimed(controller: Controller, cycle: int, moves: list[tuple[Span, int, int
 
 
 def _anchors(
-    controller: Controller, moves: list[tuple[Span, int, int | None]], ends: dict[int, tuple[Boundary, Boundary]]
+    controller: Controller, moves: Sequence[tuple[Span, int, int | None]], ends: dict[int, tuple[Boundary, Boundary]]
 ) -> Iterator[tuple[Boundary, int]]:
     for span, start, split in moves:
         for phase in span.phases:
