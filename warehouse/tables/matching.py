@@ -16,7 +16,12 @@ MATCHED_PINGS = Table(
         SERVICE_DATE,
         VEHICLE,
         RECORDED_AT,
-        Column("run_id", "VARCHAR", "The run that the ping belongs to.", nullable=True),
+        Column(
+            "run_id",
+            "VARCHAR",
+            "The run that the ping belongs to; null between runs, as in some layovers.",
+            nullable=True,
+        ),
         Column("shape_id", "VARCHAR", "The shape that it was matched to.", nullable=True),
         Column(
             "along_m",
@@ -26,11 +31,16 @@ MATCHED_PINGS = Table(
             minimum=0,
         ),
         Column(
-            "off_path_m", "DOUBLE", "Distance between the reported position and that point.", nullable=True, minimum=0
+            "off_path_m", "DOUBLE", "Distance between the reported position and the path.", nullable=True, minimum=0
         ),
         Column("sublink_id", "VARCHAR", "The sub-link there; null when unmatched.", nullable=True),
         Column("layover", "BOOLEAN", "True while the bus waits at a terminal. These pings stay out of the speeds."),
-        Column("reason", "VARCHAR", "Why the ping is unmatched.", nullable=True),
+        Column(
+            "reason",
+            "VARCHAR",
+            "Why the ping is unmatched: off_route, deadhead, or detour (off the path within a run).",
+            nullable=True,
+        ),
     ),
     daily=True,
 )

@@ -56,6 +56,11 @@ PATTERNS = Table(
         Column("direction_id", "VARCHAR", "The schedule's direction, 0 or 1.", nullable=True),
         Column("headsign", "VARCHAR", "Where the pattern goes: the schedule's headsign, else its last stop."),
         Column("length_m", "DOUBLE", "Length of the path.", minimum=0),
+        Column(
+            "drawn_from_stops",
+            "BOOLEAN",
+            "True where the schedule has no usable shape: the path is assumed straight from stop to stop.",
+        ),
     ),
 )
 
@@ -79,7 +84,9 @@ SUBLINKS = Table(
     ("sublink_id",),
     (
         Column("sublink_id", "VARCHAR", "Stays the same across schedule versions while the street does."),
-        Column("link_id", "VARCHAR", "The link that it is part of."),
+        Column(
+            "link_id", "VARCHAR", "The link that it is part of; the most direct one, where routes join between signals."
+        ),
         Column("name", "VARCHAR", "The place, by its stop or signal."),
         Column("kind", "VARCHAR", "stop, approach, bus_lane or running."),
         Column("stop_id", "VARCHAR", "The stop on a sub-link of kind stop.", nullable=True),

@@ -1,0 +1,34 @@
+"""The operating day that each ping belongs to."""
+
+from datetime import time
+
+import polars as pl
+
+from ..network.network import Network
+
+_NOON_S = 12 * 3600
+
+
+def service_dates(pings: pl.DataFrame, network: Network, timezone: str, day_starts_at: time) -> pl.Series:
+    """The date on which a ping's trip is scheduled nearest to it; without a known trip, the date by the local clock,
+    changing at `day_starts_at`.
+
+    GTFS counts a day's times from noon less twelve hours. Taking the trip's scheduled time off the ping and adding
+    twelve hours therefore lands near noon of its service date, on daylight-saving days too.
+    """
+    recorded_at = pl.col("recorded_at")
+    near_noon = recorded_at + pl.duration(seconds=(_NOON_S - pl.col("midpoint_s")).cast(pl.Int64))
+    clock = pl.coalesce(near_noon, recorded_at).dt.convert_time_zone(timezone).dt.replace_time_zone(None)
+    day_start = pl.duration(hours=day_starts_at.hour, minutes=day_starts_at.minute, seconds=day_starts_at.second)
+    return (
+        pings.select("recorded_at", pl.col("trip_id").cast(pl.String))
+        .join(network.trips.select("trip_id", "midpoint_s"), on="trip_id", how="left", maintain_order="left")
+        .with_columns(clock=clock)
+        .select(
+            service_date=pl.when(pl.col("midpoint_s").is_null())
+            .then(pl.col("clock") - day_start)
+            .otherwise("clock")
+            .dt.date()
+        )
+        .to_series()
+    )

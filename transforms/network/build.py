@@ -1,0 +1,96 @@
+"""Builds the network from a schedule, the signals and the bus lanes (dissertation, section 4.2, step 1)."""
+
+import numpy as np
+import polars as pl
+
+from ...warehouse.frames import conform, empty
+from ...warehouse.tables import network as tables
+from ..readers.gtfs import Feed
+from ..settings.network import NetworkSettings
+from .cells import index_patterns
+from .cuts import link_cuts
+from .landmarks import landmark_key, lanes_passed, signals_passed, stops_passed
+from .links import link_table, pattern_links, pattern_sublinks, sublink_table
+from .network import Network
+from .paths import Paths, vertex_frame
+from .patterns import Pattern, find_patterns
+
+
+def build_network(
+    feed: Feed, signals: pl.DataFrame | None, bus_lanes: pl.DataFrame | None, settings: NetworkSettings
+) -> Network:
+    """The network of one schedule version. The order of the rows in its inputs has no effect on it."""
+    found, trips = find_patterns(feed)
+    vertices = vertex_frame([pattern.line for pattern in found])
+    paths = Paths(vertices)
+    cells = index_patterns(paths)
+    patterns = _pattern_table(found, paths)
+    stops = _named(feed.stops, "stop_id")
+    signals = _named(empty(tables.SIGNALS) if signals is None else signals, "signal_id")
+
+    served = _served_stops(found, stops)
+    drawn = patterns["drawn_from_stops"].to_numpy()
+    signal_passes = signals_passed(signals, paths, cells, settings.signal_radius_m, drawn)
+    stop_passes = stops_passed(served, paths, cells)
+    lanes = lanes_passed(bus_lanes, paths, cells)
+    link_ends = link_cuts(signal_passes, served, patterns)
+    links = pattern_links(link_ends, paths)
+    sublinks = pattern_sublinks(link_ends, stop_passes, lanes, paths, settings)
+    arrivals = links.select("pattern", "link_id", along_m="end_m")
+    signal_passes = signal_passes.join(arrivals, on=["pattern", "along_m"], how="left", maintain_order="left")
+
+    return Network(
+        routes=conform(_routes(feed), tables.ROUTES),
+        stops=conform(stops, tables.STOPS),
+        signals=conform(signals, tables.SIGNALS),
+        patterns=conform(patterns, tables.PATTERNS),
+        links=conform(link_table(links, paths), tables.LINKS),
+        sublinks=conform(sublink_table(sublinks, links, stop_passes, lanes, paths, settings), tables.SUBLINKS),
+        pattern_sublinks=conform(_in_sequence(sublinks, patterns), tables.PATTERN_SUBLINKS),
+        pattern_stops=conform(_in_sequence(served, patterns), tables.PATTERN_STOPS),
+        pattern_signals=conform(_in_sequence(signal_passes, patterns), tables.PATTERN_SIGNALS),
+        vertices=vertices,
+        pattern_cells=cells,
+        trips=trips,
+        route_patterns=_route_patterns(feed, patterns),
+    )
+
+
+def _named(places: pl.DataFrame, id_column: str) -> pl.DataFrame:
+    return places.with_columns(name=pl.coalesce("name", id_column)).sort(id_column)
+
+
+def _routes(feed: Feed) -> pl.DataFrame:
+    return feed.routes.select("route_id", name=pl.coalesce("short_name", "long_name", "route_id")).sort("route_id")
+
+
+def _pattern_table(patterns: list[Pattern], paths: Paths) -> pl.DataFrame:
+    columns = [name for name in tables.PATTERNS.column_names if name != "length_m"]
+    values = {name: [getattr(pattern, name) for pattern in patterns] for name in columns}
+    return pl.DataFrame({**values, "length_m": paths.length_m})
+
+
+def _served_stops(patterns: list[Pattern], stops: pl.DataFrame) -> pl.DataFrame:
+    """pattern, along_m, stop_id, name and key of each pattern's own stops, in order."""
+    calls = pl.DataFrame(
+        {
+            "pattern": np.repeat(np.arange(len(patterns)), [len(pattern.stop_ids) for pattern in patterns]),
+            "along_m": np.concatenate([pattern.stop_m for pattern in patterns]),
+            "stop_id": [stop_id for pattern in patterns for stop_id in pattern.stop_ids],
+        }
+    )
+    keyed = stops.select("stop_id", "name", key=landmark_key(pl.format("stop {}", "stop_id")))
+    return calls.join(keyed, on="stop_id", maintain_order="left")
+
+
+def _in_sequence(rows: pl.DataFrame, patterns: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(
+        pattern_id=patterns["pattern_id"].gather(rows["pattern"]), sequence=pl.int_range(pl.len()).over("pattern")
+    )
+
+
+def _route_patterns(feed: Feed, patterns: pl.DataFrame) -> pl.DataFrame:
+    """A label that is one route's id and another's short name may stand for either: the trace decides."""
+    by_id = patterns.select("route_id", pattern=pl.int_range(pl.len()))
+    by_name = by_id.join(feed.routes, on="route_id").select(route_id="short_name", pattern="pattern").drop_nulls()
+    return pl.concat([by_id, by_name]).unique().sort("route_id", "pattern")
