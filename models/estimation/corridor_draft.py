@@ -1,0 +1,66 @@
+"""A first corridor file for a chain of signals: what buses can measure, and placeholders for the timing sheet."""
+
+import textwrap
+from collections.abc import Sequence
+from statistics import median_low
+
+import polars as pl
+
+from ..timing.corridor import MAX_CYCLE_S, Corridor
+from ..timing.corridor_file import corridor_toml
+from .corridor_measurements import MeasuredCorridor
+
+# Placeholders of an ordinary urban arterial, so that the file can be screened before the timing sheets are found.
+_CYCLE_S = 90
+_LEAST_CYCLE_S = 40  # Shorter than this leaves no room for the placeholder greens.
+_MAIN_STREET_SHARE = 0.55
+_CORRIDOR = {"assumed_timings": True, "clearance_s": 5, "speed_limit_kmh": 50, "saturation_vphpl": 1800}
+_APPROACH = {"left_s": 0, "lanes": 2, "through_vph": 600, "left_vph": 0, "right_vph": 50}
+_CROSS = {"vph": 300, "lanes": 1}
+_CAR_OCCUPANCY, _BUS_OCCUPANCY = 1.2, 25
+
+
+def observed_cycles_s(observed_timings: pl.DataFrame, signal_ids: Sequence[str], period: str) -> dict[str, int]:
+    """The cycle that the buses saw at each of these signals that has one."""
+    seen = dict(observed_timings.filter(period=period).drop_nulls("cycle_s").select("signal_id", "cycle_s").iter_rows())
+    return {signal_id: round(seen[signal_id]) for signal_id in signal_ids if signal_id in seen}
+
+
+def placeholder_corridor(name: str, signal_ids: Sequence[str], period: str, cycles_s: dict[str, int]) -> Corridor:
+    """The signals with assumed timings and volumes, on the middle one of their observed cycles."""
+    cycle_s = _common_cycle_s(cycles_s) or _CYCLE_S
+    approach = {"green_s": round(_MAIN_STREET_SHARE * cycle_s), **_APPROACH}
+    signal = {"offset_s": 0, "cross": _CROSS, "outbound": approach, "inbound": approach}
+    keys = {"name": name, "period": period, "cycle_s": cycle_s, "car_occupancy": _CAR_OCCUPANCY, **_CORRIDOR}
+    return Corridor.model_validate({**keys, "signals": [{"id": signal_id, **signal} for signal_id in signal_ids]})
+
+
+def _common_cycle_s(cycles_s: dict[str, int]) -> int | None:
+    usable = [cycle_s for cycle_s in cycles_s.values() if _LEAST_CYCLE_S <= cycle_s <= MAX_CYCLE_S]
+    return median_low(usable) if usable else None
+
+
+def draft_toml(measured: MeasuredCorridor, cycles_s: dict[str, int]) -> str:
+    """The corridor file, under comments that say which values are measured and which the engineer must replace."""
+    corridor, passes = measured.corridor, measured.passes
+    assumed = "clearance_s, speed_limit_kmh, saturation_vphpl, car_occupancy"
+    if corridor.bus_occupancy is None:
+        corridor = corridor.model_copy(update={"bus_occupancy": _BUS_OCCUPANCY})
+        assumed += ", bus_occupancy"
+    cars = "the calibrated car speed" if "calibrated" in measured.sources["car_s"] else "the assumed speed limit"
+    seen = ", ".join(f"{cycle_s} s at {signal_id}" for signal_id, cycle_s in cycles_s.items())
+    notes = [
+        f"MEASURED from {passes['outbound']} outbound and {passes['inbound']} inbound buses in the {corridor.period} "
+        f"period: position_m, buses_per_hour, bus_run_s and the stops. car_s comes from {cars}. A value in this file "
+        "wins over a measured one: delete those keys and the links to have them follow each night's data.",
+        f"OBSERVED by the buses, to be confirmed: cycle_s ({seen})."
+        if _common_cycle_s(cycles_s)
+        else "ASSUMED: cycle_s. The buses showed no fixed cycle.",
+        f"ASSUMED, TO COMPLETE from the timing sheets and counts: {assumed}, and every signal's offset_s, cross, "
+        "outbound and inbound. Each stop has one berth unless it says otherwise. Then delete assumed_timings: until "
+        "then, plans are screening results and are never recommended.",
+        *measured.warnings,
+    ]
+    printable = ("".join(char if char.isprintable() else " " for char in note) for note in notes)
+    comments = (textwrap.fill(note, 118, initial_indent="# ", subsequent_indent="#   ") for note in printable)
+    return "\n".join([*comments, corridor_toml(corridor)])

@@ -1,0 +1,103 @@
+"""A day's traversals, summed by place and interval."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ...transforms.settings.speeds import SpeedSettings
+from ...warehouse.frames import INSTANT
+from . import kalman
+
+KMH_PER_MS = 3.6
+_MICROSECONDS_A_MINUTE = 60_000_000
+
+
+def thousandths(value: pl.Expr) -> pl.Expr:
+    """As whole thousandths, whose sum, unlike that of floats, is the same in any order of rows."""
+    return (value * 1000).round().cast(pl.Int64)
+
+
+def interval_number(instant: pl.Expr, interval_minutes: int) -> pl.Expr:
+    """Intervals since 1970."""
+    return instant.dt.epoch("us") // (interval_minutes * _MICROSECONDS_A_MINUTE)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The day's intervals, numbered from 0 as slots."""
+
+    interval_minutes: int
+    first_interval: int
+    starts: pl.Series
+    slot_hours: np.ndarray
+    """The local clock at each slot's middle, in hours."""
+
+    @classmethod
+    def covering(cls, first_interval: int, last_interval: int, interval_minutes: int, timezone: str) -> "Clock":
+        numbers = np.arange(first_interval, last_interval + 1)
+        starts = pl.Series("interval_start", numbers * interval_minutes * _MICROSECONDS_A_MINUTE).cast(INSTANT)
+        local = starts.dt.convert_time_zone(timezone)
+        hours = local.dt.hour().to_numpy() + (local.dt.minute().to_numpy() + interval_minutes / 2) / 60
+        return cls(interval_minutes, first_interval, starts, hours)
+
+    @property
+    def slots(self) -> int:
+        return len(self.starts)
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The intervals in which each place had buses, and the service intervals: those and the short gaps between.
+
+    Both are sorted by place and slot, and a `starts` array holds the index of each place's first.
+    """
+
+    starts: np.ndarray
+    slots: np.ndarray
+    counts: np.ndarray
+    mean_s: dict[str, np.ndarray]
+    service_starts: np.ndarray
+    service_slots: np.ndarray
+    service_counts: np.ndarray
+
+    def spread(self, by_place: np.ndarray) -> np.ndarray:
+        """A value for each service interval, from one for each place."""
+        return np.repeat(by_place.astype(np.float32), np.diff(self.service_starts))
+
+    def service_places(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.uint32), np.diff(self.service_starts))
+
+    def where_observed(self, values: np.ndarray) -> np.ndarray:
+        """A value for each service interval, from one for each observed interval: NaN in the gaps."""
+        filled = np.full(len(self.service_slots), np.nan, np.float32)
+        filled[self.service_counts > 0] = values
+        return filled
+
+
+def observe(
+    traversals: pl.LazyFrame, places: int, times: dict[str, pl.Expr], clock: Clock, settings: SpeedSettings
+) -> Observed:
+    """Count the traversals, which have a `place` number, and average each of `times`, by place and interval."""
+    slot = interval_number(pl.col("entered_at"), clock.interval_minutes) - clock.first_interval
+    rows = traversals.select(
+        (pl.col("place").cast(pl.Int64) * clock.slots + slot).alias("cell"),
+        *(thousandths(time).cast(pl.Int32).alias(name) for name, time in times.items()),
+    ).collect(engine="streaming")
+    rows = rows.sort("cell")
+    cells = rows["cell"].to_numpy()
+    firsts = np.flatnonzero(np.diff(cells, prepend=-1))
+    counts = np.diff(firsts, append=len(cells)).astype(np.float32)
+    mean_s = {
+        name: np.add.reduceat(rows[name].to_numpy(), firsts, dtype=np.int64).astype(np.float32) / (1000 * counts)
+        for name in times
+    }
+    cells = cells[firsts]
+    del rows, firsts
+    starts = np.searchsorted(cells, np.arange(places + 1) * clock.slots)
+    slots = (cells % clock.slots).astype(np.int32)
+    max_gap = settings.max_gap_minutes // clock.interval_minutes
+    service_starts, service_slots, service_rows = kalman.service_intervals(starts, slots, max_gap)
+    service_counts = np.zeros(len(service_slots), np.int32)
+    service_counts[service_rows] = counts
+    return Observed(starts, slots, counts, mean_s, service_starts, service_slots, service_counts)

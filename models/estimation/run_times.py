@@ -1,0 +1,89 @@
+"""Link times with no signal delay, for buses and for cars.
+
+Taking a bus's standing off its time is not enough: it also slows for a red light and pulls away from it. So a bus's
+run time comes from the buses that stood at neither end of the link. Where those are few it leans on a line fitted to
+the whole corridor: a cruising pace, plus a loss for each stop served.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy.optimize import least_squares
+
+from .intervals import KMH_PER_MS
+from .measurements import Measurements
+
+_STANDING_S = 1  # Less than this is not a halt.
+_MIN_UNHINDERED = 10  # Drives on the whole corridor, to fit the line to them alone.
+_LINE_WEIGHT = 3  # What the line counts for on a link, in unhindered drives of the link's own.
+_USUAL_ERROR_S = 2  # Of a reconstructed link time. Larger residuals count less, as slowing that no halt gave away.
+_CRUISE_KMH = (10, 30, 100)  # Least, first guess and most.
+_STOP_LOSS_S = (0, 8, 25)
+_FAST_CARS_QUANTILE = 0.95
+
+
+@dataclass(frozen=True)
+class BusRunTimes:
+    run_s: dict[tuple[str, int], float]
+    """By direction and way."""
+    unhindered: dict[tuple[str, int], int]
+    """The drives behind each, that met no red light at either end."""
+    cruise_kmh: float
+
+
+def bus_run_times(drives: pl.DataFrame) -> BusRunTimes:
+    """From `CorridorBuses.drives`."""
+    drives = drives.with_columns(
+        moving_s=pl.col("travel_s") - pl.col("dwell_s") - pl.col("stopped_s"),
+        unhindered=pl.max_horizontal("stopped_s", "upstream_stopped_s") < _STANDING_S,
+    )
+    unhindered = drives.filter("unhindered")
+    pace, stop_loss_s = _fit_line(unhindered if unhindered.height >= _MIN_UNHINDERED else drives)
+    line_s = pace * pl.col("length_m") + stop_loss_s * pl.col("stops_served")
+    count = pl.col("unhindered").sum()
+    excess_s = (pl.col("moving_s") - line_s).filter("unhindered").median().fill_null(0)
+    ways = drives.group_by("direction", "way").agg(
+        # The median keeps a link that is faster than the line from being given more time than its buses took.
+        run_s=pl.min_horizontal(
+            line_s.mean() + excess_s * count / (count + _LINE_WEIGHT), pl.col("moving_s").mean()
+        ).clip(lower_bound=1),
+        unhindered=count,
+    )
+    return BusRunTimes(
+        {(direction, way): round(run_s, 1) for direction, way, run_s, _ in ways.iter_rows()},
+        {(direction, way): unhindered for direction, way, _, unhindered in ways.iter_rows()},
+        KMH_PER_MS / pace,
+    )
+
+
+def _fit_line(drives: pl.DataFrame) -> tuple[float, float]:
+    """Seconds a metre, and seconds lost braking for and leaving a stop."""
+    terms, moving_s = drives.select("length_m", "stops_served").to_numpy().astype(float), drives["moving_s"].to_numpy()
+    paces = KMH_PER_MS / np.array(_CRUISE_KMH[::-1])
+    least, guess, most = np.column_stack([paces, _STOP_LOSS_S])
+    fit = least_squares(
+        lambda line: terms @ line - moving_s, guess, bounds=(least, most), loss="soft_l1", f_scale=_USUAL_ERROR_S
+    )
+    return float(fit.x[0]), float(fit.x[1])
+
+
+def free_car_speed_kmh(link_ids: list[str], measurements: Measurements) -> float | None:
+    """The calibrated car speed on the fastest of these links at its fastest; None without a calibration.
+
+    Calibrated speeds include signal delay, and on some links cars never escape it. The corridor's best link at its
+    best is the nearest that they come to having none.
+    """
+    lines = measurements.car_calibration.filter(pl.col("link_id").is_in(link_ids))
+    times = (pl.col(time) * pl.col(f"per_{time}") for time in ("travel_s", "driving_s", "moving_s"))
+    car_s = pl.max_horizontal("min_car_s", pl.sum_horizontal("intercept_s", *times))
+    speed_kmh: float | None = (
+        measurements.link_bus_speeds.filter(pl.col("link_id").is_in(link_ids))
+        .join(lines, on="link_id")
+        .group_by("link_id")
+        .agg(speed_kmh=(KMH_PER_MS * pl.col("length_m") / car_s).quantile(_FAST_CARS_QUANTILE))
+        .select(pl.col("speed_kmh").max())
+        .collect()
+        .item()
+    )
+    return speed_kmh

@@ -1,0 +1,211 @@
+"""Car calibration, time lost and discovered corridors."""
+
+from datetime import timedelta
+from importlib.resources import files
+
+import duckdb
+import numpy as np
+import polars as pl
+import pytest
+
+from buswave.models.estimation.corridor_draft import placeholder_corridor
+from buswave.models.estimation.street_names import slug, streets_in
+from buswave.models.estimation.window import summarize_window
+from buswave.transforms.settings.speeds import DiscoverySettings, SpeedSettings
+from buswave.warehouse.frames import schema_of
+from buswave.warehouse.tables import speeds as tables
+from support.streets import MONDAY, Town, at
+
+DAYS = [MONDAY + timedelta(days=ahead) for ahead in range(4)]
+REFERENCE_COLUMNS = ["from_signal", "to_signal", "start", "minutes", "speed_kmh"]
+
+
+def summarize(measurements, files=None, references=None, loads=None, **discovery):
+    return summarize_window(
+        measurements,
+        corridor_files=files or {},
+        car_references=references,
+        reference_day_speeds=measurements.link_bus_speeds,
+        loads=loads,
+        speed_settings=SpeedSettings(),
+        discovery_settings=DiscoverySettings(**discovery),
+    )
+
+
+def view(table, **frames):
+    with duckdb.connect() as database:
+        for name, frame in frames.items():
+            database.register(name, frame.lazy().collect())
+        rows = database.sql((files("buswave.warehouse") / "sql" / f"{table.name}.sql").read_text()).pl()
+    assert rows.columns == table.column_names
+    return rows.cast(schema_of(table))
+
+
+def link_speeds(measurements, summary):
+    frames = {"link_bus_speeds": measurements.link_bus_speeds, "car_calibration": summary[tables.CAR_CALIBRATION]}
+    return view(tables.LINK_SPEEDS, **frames)
+
+
+def chains(summary):
+    signals = summary[tables.CORRIDOR_SIGNALS].group_by("corridor_id").agg(pl.col("signal_id").str.join(""))
+    return sorted(signals["signal_id"])
+
+
+@pytest.fixture(scope="module")
+def traffic():
+    """Cars take 3/4 of the buses' cruising time on A-B and B-C, and keep to 40 km/h on C-D whatever buses do."""
+    random, town, cars = np.random.default_rng(3), Town.street(stops={("B", "C")}), []
+    for number, day in enumerate(DAYS):
+        for quarter in np.arange(6, 9, 0.25):
+            slowness = 1.6 + 0.6 * np.sin(1.5 * quarter + 2 * number)
+            for bus in range(6):
+                for pattern in ("out", "in"):
+                    town.drive(pattern, at(quarter + bus / 24, day), random.uniform(5, 60), slowness=slowness)
+            speeds_kmh = {"AB": 48 / slowness, "BC": 48 / slowness, "CD": 40}
+            cars += [(*ends, at(quarter, day), 15, kmh + random.normal(0, 0.5)) for ends, kmh in speeds_kmh.items()]
+    return town.measurements(), pl.DataFrame(cars, schema=REFERENCE_COLUMNS, orient="row")
+
+
+def test_car_speeds_on_an_unseen_day_match_and_the_stored_error_says_so(traffic):
+    measurements, cars = traffic
+    summary = summarize(measurements, references=cars.filter(pl.col("start") < at(0, DAYS[3])))
+    rows = (
+        link_speeds(measurements, summary)
+        .filter(service_date=DAYS[3])
+        .group_by("from_signal", "to_signal", start=pl.col("interval_start").dt.truncate("15m"))
+        .agg(pl.col("car_speed_kmh", "car_rmse_kmh").mean())
+        .join(cars, on=["from_signal", "to_signal", "start"])
+    )
+    rmse_kmh = ((rows["car_speed_kmh"] - rows["speed_kmh"]) ** 2).mean() ** 0.5
+    assert rows.height == 36
+    assert rmse_kmh < 1.2
+    assert rows["car_rmse_kmh"].mean() == pytest.approx(rmse_kmh, rel=0.5)
+
+
+def test_each_link_gets_the_simplest_line_that_validates(traffic):
+    lines = summarize(traffic[0], references=traffic[1])[tables.CAR_CALIBRATION]
+    by_link = {row["link_id"]: row for row in lines.iter_rows(named=True)}
+    assert (by_link["C-D"]["scope"], by_link["C-D"]["predictors"]) == ("link", "none")
+    assert by_link["B-C"]["predictors"] == "driving_s"
+    assert by_link["B-C"]["per_driving_s"] == pytest.approx(0.75, abs=0.05)
+    assert (by_link["A-B"]["validated_on"], by_link["B-A"]["validated_on"]) == ("days", "links")
+    assert by_link["B-A"]["car_rmse_kmh"] > 3 * by_link["A-B"]["car_rmse_kmh"]
+
+
+def test_one_day_of_references_is_validated_on_parts_of_it(traffic):
+    summary = summarize(traffic[0], references=traffic[1].filter(pl.col("start") < at(24)))
+    assert summary[tables.CAR_CALIBRATION].filter(link_id="A-B")["validated_on"].item() == "parts of the day"
+
+
+def test_without_references_there_is_no_car_speed(traffic):
+    rows = link_speeds(traffic[0], summarize(traffic[0]))
+    assert rows["car_speed_kmh"].null_count() == rows.height > 0
+    assert (rows["uncalibrated_car_speed_kmh"] >= rows["bus_speed_kmh"]).all()
+
+
+def test_references_that_cannot_be_used_are_reported(traffic):
+    rows = [("A", "Z", at(7)), ("A", "C", at(7)), ("A", "B", at(15)), ("B", "C", at(7))]
+    references = pl.DataFrame([(*row, 15, 30.0) for row in rows], schema=REFERENCE_COLUMNS, orient="row")
+    summary = summarize(traffic[0], references=references)
+    assert summary[tables.CAR_CALIBRATION].is_empty()
+    assert summary[tables.UNUSED_REFERENCES]["reason"].to_list() == [
+        "no bus was measured on the link in those minutes",
+        "no bus route runs from the one signal straight to the other",
+        "the signal file has no signal Z",
+        "a calibration needs 12 references with buses, and there are 1",
+    ]
+
+
+def test_time_lost_is_the_planted_delay_and_not_dwell_or_braking_for_stops():
+    town = Town.street(stops={("A", "B")})
+    for day in DAYS[:2]:
+        town.serve(hours=(6, 7), day=day).serve("out", hours=(7, 7.5), day=day, dwell_s=0)
+        town.serve("out", hours=(8, 9), day=day, reds={"D": 56})
+    loads = pl.DataFrame({"route_id": "1", "direction_id": [0], "period": "am_peak", "mean_on_board": 30.0})
+    summary = summarize(town.measurements(), loads=loads)
+    for table in (tables.SUBLINK_TIME_LOST, tables.SIGNAL_TIME_LOST, tables.CORRIDOR_TIME_LOST, tables.AREA_TIME_LOST):
+        all_day = summary[table].filter(period="all_day")
+        # Twelve buses a day lose a minute each.
+        assert all_day["bus_hours_lost"].to_list() == pytest.approx([0.2] + [0] * (all_day.height - 1))
+        assert all_day["passenger_hours_lost"][0] == pytest.approx(6)
+    assert summary[tables.SUBLINK_TIME_LOST].filter(rank=1, period="am_peak")["sublink_id"].item() == "C-D.1"
+    assert summary[tables.SIGNAL_TIME_LOST].filter(rank=1, period="am_peak")["signal_id"].item() == "D"
+    corridor = summary[tables.CORRIDOR_TIME_LOST].filter(period="all_day").row(0, named=True)
+    assert corridor["buses_per_day"] == 42
+    assert corridor["dwell_bus_hours"] == pytest.approx(24 * 20 / 3600, abs=1e-4)
+    assert corridor["load_coverage"] == pytest.approx(30 / 42, abs=1e-3)
+
+
+def test_a_street_is_discovered_with_its_name_and_its_passes():
+    town = Town.street().route("short", "ABC").serve()
+    measurements = town.measurements()
+    summary = summarize(measurements)
+    assert summary[tables.CORRIDORS].rows() == [
+        ("main-st-a-ave-to-d-ave", "Main St, A Ave to D Ave", "discovered", 4, 1200)
+    ]
+    assert summary[tables.SUBLINK_TIME_LOST]["passenger_hours_lost"].is_null().all()
+    frames = {"link_traversals": measurements.link_traversals, "corridor_links": summary[tables.CORRIDOR_LINKS]}
+    passes = view(tables.CORRIDOR_PASSES, **frames).group_by("direction", "travel_s").len()
+    assert sorted(passes.rows()) == [("inbound", 120, 24), ("outbound", 120, 24)]
+
+
+def test_corridors_cross_each_other_and_end_where_buses_turn():
+    main_street = {"A": (0, 0), "B": (400, 0), "C": (700, 0), "D": (1200, 0)}
+    town = Town(main_street | {"N": (400, 300), "S": (400, -300), "X": (1200, 300)})
+    town.route("north", "SBN").route("south", "NBS")
+    town.route("out", "ABCDX", turns="D").route("in", "XDCBA", turns="D").serve()
+    assert chains(summarize(town.measurements())) == ["ABCD", "SBN"]
+
+
+@pytest.mark.parametrize("served", [{"out": 5}, {"out": 5, "in": 30}], ids=["one way", "few buses"])
+def test_a_corridor_needs_many_buses_both_ways(served):
+    town = Town.street()
+    for pattern, every_minutes in served.items():
+        town.serve(pattern, every_minutes=every_minutes)
+    assert chains(summarize(town.measurements())) == []
+
+
+def test_a_signal_that_one_direction_passes_does_not_break_a_corridor():
+    town = Town.street((400, 300, 500, 200))
+    town.route("back", "EDBA", direction_id="1").serve("out", "back")
+    assert chains(summarize(town.measurements())) == ["ABDE"]
+
+
+def test_a_long_chain_is_cut_at_its_widest_gap_and_a_ring_is_opened():
+    town = Town.street((200, 200, 200, 700, 200, 200, 200, 1500, 200, 200)).serve()
+    assert chains(summarize(town.measurements(), max_signals=6)) == ["ABCD", "DEFGH", "IJK"]
+    ring = Town({"A": (0, 0), "B": (300, 0), "C": (300, 300), "D": (0, 300)})
+    ring.route("one", "ABCDAB").route("other", "BADCBA").serve()
+    assert [sorted(chain) for chain in chains(summarize(ring.measurements()))] == [list("ABCD")]
+
+
+def test_file_corridors_are_listed_even_where_no_bus_follows_them():
+    files = {
+        "main-st-a-ave-to-d-ave": placeholder_corridor("Mine", "BCD", "am_peak", {}),
+        "elsewhere": placeholder_corridor("Elsewhere", "YZ", "am_peak", {}),
+    }
+    corridors = summarize(Town.street().serve().measurements(), files)[tables.CORRIDORS]
+    assert corridors.select("corridor_id", "source", "length_m").rows() == [
+        ("elsewhere", "file", None),
+        ("main-st-a-ave-to-d-ave", "file", 800),
+        ("main-st-a-ave-to-d-ave-2", "discovered", 1200),
+    ]
+
+
+@pytest.mark.parametrize("town", [Town({}), Town.street()], ids=["no network", "no buses"])
+def test_an_empty_window_gives_every_table_empty(town):
+    summary = summarize(town.measurements())
+    assert set(summary) == {table for table in tables.TABLES if not table.daily}
+    assert all(frame.is_empty() and frame.schema == schema_of(table) for table, frame in summary.items())
+
+
+@pytest.mark.parametrize(
+    ("name", "streets"),
+    [("U ST AND 14TH ST NW", ["U St", "14th St NW"]), ("Main St / 1 Ave", ["Main St", "1 Ave"]), ("", [])],
+)
+def test_streets_are_read_from_names(name, streets):
+    assert streets_in(name) == streets
+
+
+def test_ids_are_safe_as_file_names():
+    assert slug("../Av. São João, <b>") == "av-sao-joao-b"
