@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ..errors import ConfigurationError, NoSolutionError
 from ..transforms.settings.timing import MODEL_NAMES, TimingSettings
-from .progression.formulations import MODELS
+from .progression.catalogue import MODELS
 from .progression.progression_plan import progression_plan
 from .timing.bands import with_measured_bands
 from .timing.checker import checked

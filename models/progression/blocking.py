@@ -25,28 +25,28 @@ def add_whole_buses(program: Program, line: Line, headway_s: float) -> Term:
     Returns the part of the band that they fill. The band is no wider, unless the file's least band is.
     """
     berths = [stop.berths for leg in line.legs for stop in leg.travel.stops]
-    buses = program.integer(f"buses_{line.name}", 0, min([math.ceil(buses_a_cycle(program, line)), *berths]))
+    buses = program.integer(f"buses_{line.name}", 1, min([math.ceil(buses_a_cycle(program, line)), *berths]))
     program.require(f"whole_buses_{line.name}", line.band >= headway_s * buses)
     if not program.corridor.min_bus_band_s:
         program.require(f"only_whole_buses_{line.name}", line.band <= headway_s * buses)
-        program.require(f"a_bus_if_on_{line.name}", buses >= line.on)
     return headway_s * buses
 
 
-def add_usable_car_band(program: Program, cars: Line, buses: Line, leg: Leg, headway_s: float) -> Term:
+def add_usable_car_band(program: Program, cars: Line, buses: Line | None, leg: Leg, headway_s: float) -> Term:
     """usable = car band - (time behind buses at the signal + time beside buses at stops) / lanes."""
-    if program.corridor.bus_lane or not buses_a_cycle(program, buses):
+    if program.corridor.bus_lane or not buses_a_cycle(program, cars):
         return cars.band
-    blocked = _add_buses_at_signal(program, cars, buses, leg, headway_s)
-    for number in range(len(leg.travel.stops)):
-        blocked += _add_buses_at_stop(program, cars, buses, leg, number)
-    return cars.band - blocked / known(program.corridor.signals[leg.downstream].approach(leg.direction).lanes)
+    blocked = [_add_buses_at_signal(program, cars, leg, headway_s)]
+    if buses:
+        blocked += [_add_buses_at_stop(program, cars, buses, leg, number) for number in range(len(leg.travel.stops))]
+    lanes = known(program.corridor.signals[leg.downstream].approach(leg.direction).lanes)
+    return cars.band - pulp.lpSum(blocked) / lanes
 
 
-def _add_buses_at_signal(program: Program, cars: Line, buses: Line, leg: Leg, headway_s: float) -> Term:
+def _add_buses_at_signal(program: Program, cars: Line, leg: Leg, headway_s: float) -> Term:
     """blocked >= buses that met the red × headway - the time from the start of green to the car band."""
     sent_s, taken_s = (program.green[signal, leg.direction] for signal in (leg.upstream, leg.downstream))
-    all_buses_s = buses_a_cycle(program, buses) * headway_s
+    all_buses_s = buses_a_cycle(program, cars) * headway_s
 
     def discharge_s(green_gap_s: Seconds) -> Seconds:
         lead_s = (green_gap_s - leg.travel.bus_s) % program.cycle
@@ -59,7 +59,7 @@ def _add_buses_at_signal(program: Program, cars: Line, buses: Line, leg: Leg, he
     name = f"buses_at_signal_{label(leg)}"
     discharge = at_least_curve(program, name, cars.green_gap(leg), discharge_s, QUEUE_TOLERANCE_S)
     blocked = program.variable(name, 0, all_buses_s)
-    program.require(name, blocked >= discharge - cars.front[leg.downstream] - all_buses_s * (1 - cars.on))
+    program.require(name, blocked >= discharge - cars.front[leg.downstream])
     return blocked
 
 
@@ -84,7 +84,7 @@ def _add_buses_at_stop(program: Program, cars: Line, buses: Line, leg: Leg, numb
     most = buses.band.upBound + known(stop.dwell_s) + cars.band.upBound
     blocked = program.variable(name, 0, most)
     chosen = {kind: program.binary(f"{name}_by_{kind}") for kind in overlaps}
-    program.require(f"{name}_if_both", pulp.lpSum(chosen.values()) >= cars.on + buses.on - 1)
+    program.require(f"{name}_by_one", pulp.lpSum(chosen.values()) == 1)
     for kind, overlap in overlaps.items():
         program.require(f"{name}_{kind}", blocked >= overlap - most * (1 - chosen[kind]))
     return blocked

@@ -1,9 +1,8 @@
 """The papers' eight models, each a flat list of constraint families and its goals."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from statistics import fmean
 
 import pulp
@@ -14,10 +13,8 @@ from ..timing.plan import MODES, Mode
 from .blocking import add_usable_car_band, add_whole_buses
 from .lines import Line, add_balance, add_even_holding, add_least_band, add_line, add_link_bands, add_uniform_band
 from .program import Program, Term
-from .queues import QUEUE_KEYS, add_queue_clearance
+from .queues import add_queue_clearance
 from .stops import add_bands_between_stops, add_stop_capacity
-
-TIME_KEYS: dict[Mode, tuple[str, ...]] = {"car": ("car_s",), "bus": ("bus_run_s", "dwell_s")}
 
 
 @dataclass(frozen=True)
@@ -29,22 +26,7 @@ class Design:
 
 
 Builder = Callable[[Program, TimingSettings], Design]
-
-
-@dataclass(frozen=True)
-class Model:
-    """`attempts` are tried in turn; one that gives up some of the bands has a warning that says so.
-
-    `through`: one band passes all signals. `whole_band`: nothing but greens limits that band, so the plan reports all
-    of it. `tabulated`: its curves hold for one cycle, so each cycle is a program of its own.
-    """
-
-    modes: tuple[Mode, ...]
-    attempts: Sequence[tuple[Builder, str | None]]
-    through: bool
-    whole_band: bool = False
-    tabulated: bool = False
-    keys: tuple[str, ...] = ()
+BandChoice = Sequence[tuple[Mode, Direction]]
 
 
 def volume(corridor: Corridor, mode: Mode, leg: Leg) -> float:
@@ -177,79 +159,44 @@ def two_band(
     return Design(lines, [*travel, (bus_band + car_band) / 2])
 
 
-def _optional_bands(program: Program) -> dict[tuple[Mode, Direction], Line]:
-    """A uniform band for each mode and direction, which may be left out."""
-    lines = {}
-    for mode in MODES:
-        for direction in DIRECTIONS:
-            lines[mode, direction] = line = add_line(program, mode, program.corridor.legs(direction), optional=True)
-            add_uniform_band(program, line)
-            add_least_band(program, line, _least_s(program, mode))
+def _chosen_bands(program: Program, choice: BandChoice) -> dict[tuple[Mode, Direction], Line]:
+    """A uniform band for each of these modes and directions."""
+    lines = {(mode, d): add_line(program, mode, program.corridor.legs(d)) for mode, d in choice}
+    for line in lines.values():
+        add_uniform_band(program, line)
+        add_least_band(program, line, _least_s(program, line.mode))
     return lines
 
 
-def some_bands(program: Program, settings: TimingSettings) -> Design:
-    """Those of the four uniform bands that serve the most persons."""
-    lines = list(_optional_bands(program).values())
-    served = [(persons(program.corridor, line.mode, leg), line.band) for line in lines for leg in line.legs]
-    return Design(lines, [weighted_mean(served)])
-
-
-def dual_modal(program: Program, settings: TimingSettings) -> Design:
-    """Bands for those modes and directions that serve the most persons, net of blocking (Cheng, Kim and Chang)."""
-    corridor, lines, served = program.corridor, _optional_bands(program), []
-    for direction in DIRECTIONS:
-        buses, cars = lines["bus", direction], lines["car", direction]
-        program.require(f"worth_having_{cars.name}", cars.band >= settings.min_car_band_s * cars.on)
-        filled = add_whole_buses(program, buses, settings.bus_headway_s)
-        add_queue_clearance(program, buses, only_at_stops=True)
-        for leg in corridor.legs(direction):
-            usable = add_usable_car_band(program, cars, buses, leg, settings.bus_headway_s)
-            served += [(persons(corridor, "bus", leg), filled), (persons(corridor, "car", leg), usable)]
-    return Design(list(lines.values()), [weighted_mean(served)])
-
-
-def _or_one_way(builder: Callable[..., Design], band: str) -> list[tuple[Builder, str | None]]:
-    warning = f"No offsets give a {band} both ways. The busier direction has one; the other is aligned link by link."
-    return [(builder, None), (partial(builder, one_way=True), warning)]
-
-
-def _or_by_link(builder: Callable[..., Design], band: str) -> list[tuple[Builder, str | None]]:
-    warning = f"No offsets give a {band} through every signal both ways. Each link's band stands alone."
-    return [(builder, None), (partial(builder, by_link=True), warning)]
-
-
-def _classic(mode: Mode) -> tuple[Model, Model]:
-    return (
-        Model((mode,), _or_one_way(partial(maxband, mode=mode), f"{mode} band"), through=True, whole_band=True),
-        Model((mode,), _or_by_link(partial(multiband, mode=mode), f"{mode} band"), through=False),
+def _mean_by_persons(corridor: Corridor, widths: Mapping[tuple[Mode, Direction, int], Term]) -> Term:
+    """The mean band over all who travel, those without one included, so that different choices compare."""
+    return weighted_mean(
+        [
+            (persons(corridor, mode, leg), widths.get((mode, leg.direction, leg.link), 0))
+            for mode in MODES
+            for leg in corridor.all_legs()
+        ]
     )
 
 
-CLEAR_BAND = "bus band that clears the queues and fits the stops"
-BUSBAND_KEYS = ("buses_per_hour", *QUEUE_KEYS)
-MODELS: dict[str, Model] = {
-    **dict(zip(("maxband", "multiband"), _classic("car"), strict=True)),
-    **dict(zip(("maxband-bus", "multiband-bus"), _classic("bus"), strict=True)),
-    "busband-base": Model(
-        ("bus",), _or_one_way(busband_base, CLEAR_BAND), through=True, tabulated=True, keys=BUSBAND_KEYS
-    ),
-    "busband": Model(("bus",), _or_by_link(busband, CLEAR_BAND), through=False, tabulated=True, keys=BUSBAND_KEYS),
-    "two-band": Model(
-        MODES,
-        [
-            (partial(two_band, even_holding=True), None),
-            (two_band, None),
-            (
-                partial(two_band, room_for_buses=False),
-                "The bands are too narrow for a cycle's buses; none wider exist.",
-            ),
-            (some_bands, "No offsets give both buses and cars a band both ways. The plan has those that serve most."),
-        ],
-        through=True,
-        whole_band=True,
-    ),
-    "dual-modal": Model(
-        MODES, [(dual_modal, None)], through=True, tabulated=True, keys=("bus_occupancy", *BUSBAND_KEYS)
-    ),
-}
+def some_bands(program: Program, settings: TimingSettings, *, choice: BandChoice) -> Design:
+    """The chosen uniform bands, as wide as serves the most persons."""
+    lines = list(_chosen_bands(program, choice).values())
+    widths = {(line.mode, line.direction, link): width for line in lines for link, width in line.width.items()}
+    return Design(lines, [_mean_by_persons(program.corridor, widths)])
+
+
+def dual_modal(program: Program, settings: TimingSettings, *, choice: BandChoice) -> Design:
+    """The chosen bands, serving the most persons net of blocking (Cheng, Kim and Chang's dual-modal poster)."""
+    lines, headway_s, widths = _chosen_bands(program, choice), settings.bus_headway_s, {}
+    for (mode, direction), line in lines.items():
+        if mode == "bus":
+            filled = add_whole_buses(program, line, headway_s)
+            add_queue_clearance(program, line, only_at_stops=True)
+            widths |= {(mode, direction, leg.link): filled for leg in line.legs}
+        else:
+            add_least_band(program, line, settings.min_car_band_s)
+            buses = lines.get(("bus", direction))
+            for leg in line.legs:
+                widths[mode, direction, leg.link] = add_usable_car_band(program, line, buses, leg, headway_s)
+    return Design(list(lines.values()), [_mean_by_persons(program.corridor, widths)])

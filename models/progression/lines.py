@@ -14,7 +14,8 @@ from .program import Program, Term, bounds, label
 class Line:
     """The path through time of the vehicle in the middle of a band, over consecutive links.
 
-    By signal: `centre`, when it passes, from the start of green; `front`, when the band's first vehicle does.
+    By signal: `centre`, when it passes, from the start of green; `front`, when the band's first vehicle does;
+    `open`, 1 unless the band has closed to nothing there.
     By link: `travel`, its time; `held`, the part of that which is slowing and holding; `width`, the band.
     """
 
@@ -28,6 +29,7 @@ class Line:
     held: dict[int, Term] = field(default_factory=dict)
     width: dict[int, Term] = field(default_factory=dict)
     front: dict[int, Term] = field(default_factory=dict)
+    open: dict[int, Term] = field(default_factory=dict)
 
     @property
     def direction(self) -> Direction:
@@ -50,7 +52,7 @@ def free_time_s(leg: Leg, mode: Mode) -> float:
 def add_line(program: Program, mode: Mode, legs: Sequence[Leg], *, optional: bool = False) -> Line:
     """upstream offset + centre + travel = downstream offset + centre, give or take cycles (Chang 2017, eqs 7-10).
 
-    An optional line may be switched off, which frees the offsets from it (Cheng, Kim and Chang's poster).
+    An optional line may be switched off, which frees the offsets from it.
     """
     direction = legs[0].direction
     name = f"{mode}_{label(legs[0])}"
@@ -83,17 +85,26 @@ def _add_holding(program: Program, leg: Leg) -> Term:
     return held
 
 
-def add_band_variable(program: Program, line: Line, name: str, signals: Sequence[int]) -> Term:
-    """width / 2 <= centre <= green - width / 2 at each of these signals (Chang 2017, eqs 3-6); 0 if the line is off."""
+def add_band_variable(
+    program: Program, line: Line, name: str, signals: Sequence[int], *, may_close: bool = False
+) -> Term:
+    """width / 2 <= centre <= green - width / 2 at each of these signals (Chang 2017, eqs 3-6).
+
+    The width is 0 where the line is off. With `may_close` it may also be set to 0 here alone, which frees the line
+    from this stretch's queues: a band that is not there need not clear them.
+    """
+    name = f"{line.name}_{name}"
     widest = min(bounds(program.green[signal, line.direction])[1] for signal in signals)
-    width = program.variable(f"band_{line.name}_{name}", 0, widest)
+    width, is_open = program.variable(f"band_{name}", 0, widest), line.on
+    if may_close:
+        is_open = program.binary(f"open_{name}")
+        program.require(f"open_{name}_if_on", is_open <= line.on)
+    program.require(f"band_{name}_if_open", width <= widest * is_open)
     for signal in signals:
         centre, green = line.centre[signal], program.green[signal, line.direction]
-        program.require(f"after_red_{line.name}_{name}_at_{signal}", centre - width / 2 >= 0)
-        program.require(f"before_red_{line.name}_{name}_at_{signal}", centre + width / 2 <= green)
-        line.front[signal] = centre - width / 2
-    if line.optional:
-        program.require(f"band_{line.name}_{name}_if_on", width <= widest * line.on)
+        program.require(f"after_red_{name}_at_{signal}", centre - width / 2 >= 0)
+        program.require(f"before_red_{name}_at_{signal}", centre + width / 2 <= green)
+        line.front[signal], line.open[signal] = centre - width / 2, is_open
     return width
 
 

@@ -12,7 +12,7 @@ from ..timing.corridor import DIRECTIONS, Corridor, known
 from ..timing.cycles import cycles_on_offer
 from ..timing.phases import on_clock, splits_at
 from ..timing.plan import Advice, Bands, LinkTimes, Mode, Plan, build_plan
-from .formulations import MODELS, TIME_KEYS, Model
+from .catalogue import MODELS, Model
 from .lines import Line
 from .solving import Budget, Solved, finish, solve_design
 from .trade_off import trade_off_curve
@@ -27,7 +27,7 @@ def progression_plan(
 ) -> Plan:
     """The model's plan with its bands, unchecked. `nodes` limits the search in a way that is the same on every run."""
     model = MODELS[name]
-    corridor.require(f"the {name} model", *(key for mode in model.modes for key in TIME_KEYS[mode]), *model.keys)
+    corridor.require(f"the {name} model", *model.keys)
     cycles_s, warnings = cycles_on_offer(corridor, cycle_s), []
     if model.tabulated and len(cycles_s) > MOST_CYCLES:
         step_s = ROUND_CYCLE_S * math.ceil(len(cycles_s) / MOST_CYCLES / ROUND_CYCLE_S)
@@ -52,11 +52,11 @@ def _first_solvable(
 ) -> tuple[Solved, str | None]:
     model = MODELS[name]
     demanded = corridor.min_bus_band_s and "bus" in model.modes
-    for builder, given_up in model.attempts:
-        if demanded and given_up:
+    for attempt in model.attempts:
+        if demanded and attempt.given_up:
             break
         try:
-            return solve_design(corridor, model, builder, cycles_s, settings, budget), given_up
+            return solve_design(corridor, model, attempt, cycles_s, settings, budget), attempt.given_up
         except InfeasibleError:
             continue
         except OutOfTimeError:
@@ -83,7 +83,7 @@ def _why_no_band(corridor: Corridor, name: str, cycles_s: Sequence[float], setti
             update={"signals": corridor.signals[:count], "links": corridor.links[: count - 1]}
         )
         try:
-            solve_design(stretch, plain, plain.attempts[0][0], cycles_s, settings, budget)
+            solve_design(stretch, plain, plain.attempts[0], cycles_s, settings, budget)
         except InfeasibleError:
             return (
                 f"{asked} with these bus times no offsets carry it both ways from signal {corridor.signals[0].id} as "
@@ -144,6 +144,8 @@ def _designed_bands(plan: Plan, mode: Mode, lines: Sequence[Line], measured: Ban
     fields = {}
     for direction in DIRECTIONS:
         widths_s, starts_s = list(measured.widths_s(direction)), list(measured.starts_s(direction))
+        if not whole_band:
+            widths_s = [0.0] * len(widths_s)
         for line in (line for line in lines if (line.mode, line.direction) == (mode, direction)):
             for leg in line.legs:
                 width_s = round(value(line.width[leg.link]), 2) + 0.0

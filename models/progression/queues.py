@@ -11,7 +11,6 @@ from .lines import Line
 from .program import Program
 
 Seconds = NDArray[np.float64]
-QUEUE_KEYS = ("lanes", "through_vph", "car_s", "position_m", "at_m")
 # A standing car and the gap before it.
 CAR_SPACING_M = 7.5
 STEP_S = 0.25
@@ -98,7 +97,7 @@ def add_queue_clearance(program: Program, line: Line, *, only_at_stops: bool = F
         entering = arrivals_at(program, line.direction, first, None)
         if not entering.oversaturated:
             clearance_s = float(entering.clearance_s(np.zeros(1))[0])
-            program.require(f"queue_{line.name}_entering", line.front[first] >= clearance_s * line.on)
+            program.require(f"queue_{line.name}_entering", line.front[first] >= clearance_s * line.open[first])
     for leg in line.legs:
         _add_link_queue(program, line, leg, only_at_stops)
 
@@ -116,4 +115,4 @@ def _add_link_queue(program: Program, line: Line, leg: Leg, only_at_stops: bool)
 
     name = f"queue_{line.name}_on_{leg.link}"
     earliest = at_least_curve(program, name, line.green_gap(leg), earliest_s, QUEUE_TOLERANCE_S)
-    program.require(name, line.front[leg.downstream] >= earliest - arrivals.green_s * (1 - line.on))
+    program.require(name, line.front[leg.downstream] >= earliest - arrivals.green_s * (1 - line.open[leg.downstream]))

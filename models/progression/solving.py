@@ -5,13 +5,15 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 
 import pulp
 
 from ...transforms.settings.timing import TimingSettings
 from ..solver import InfeasibleError, Outcome, OutOfTimeError, solve, value
 from ..timing.corridor import DIRECTIONS, Corridor
-from .formulations import Builder, Design, Model, persons, weighted_mean
+from .catalogue import Attempt, Model
+from .formulations import Builder, Design, persons, weighted_mean
 from .lines import free_time_s, total_held
 from .program import Program, Term, label
 
@@ -66,16 +68,17 @@ class Budget:
 def solve_design(
     corridor: Corridor,
     model: Model,
-    builder: Builder,
+    attempt: Attempt,
     cycles_s: Sequence[float],
     settings: TimingSettings,
     budget: Budget,
 ) -> Solved:
     """The best design over the cycles, the first of which wins ties; raises InfeasibleError or OutOfTimeError."""
     offers = [[cycle_s] for cycle_s in cycles_s] if model.tabulated else [cycles_s[:1], cycles_s[1:]]
-    offers = [offer for offer in offers if offer]
-    best, gaps = None, []
-    for index, offer in enumerate(offers):
+    trials = list(product(filter(None, offers), attempt.builders(corridor)))
+    best: Solved | None = None
+    gaps: list[float | None] = []
+    for index, (offer, builder) in enumerate(trials):
         if index and budget.left_s <= 0:
             budget.sufficed = False
             gaps.append(None)
@@ -83,22 +86,23 @@ def solve_design(
         program = Program(corridor, offer)
         design = builder(program, settings)
         if best:
-            margin = CYCLE_GAIN * abs(best.score) if best.program.cycle == cycles_s[0] else 0
-            program.require(
-                "beats_other_cycles", design.goals[0] >= (best.score + margin) * program.cycle + KEPT_WITHIN
-            )
+            leaves_first_cycle = best.program.cycles_s == offers[0] and offer != offers[0]
+            to_beat = best.score + CYCLE_GAIN * abs(best.score) * leaves_first_cycle
+            program.require("beats_the_best_so_far", design.goals[0] >= to_beat * program.cycle + KEPT_WITHIN)
         try:
-            best = Solved(program, design, budget.maximise(program, design.goals[0], 1 if offer is offers[-1] else 0.5))
-            gaps.append(best.outcome.gap)
+            outcome = budget.maximise(program, design.goals[0], share=1 if index == len(trials) - 1 else 0.5)
         except InfeasibleError:
             continue
         except OutOfTimeError:
             gaps.append(None)
+        else:
+            best, best_builder = Solved(program, design, outcome), builder
+            gaps.append(outcome.gap)
     if best is None:
         raise OutOfTimeError if gaps else InfeasibleError
-    gap = None if None in gaps else max(gap or 0.0 for gap in gaps)
     if len(best.program.cycles_s) > 1:
-        best = _at_chosen_cycle(best, builder, settings)
+        best = _at_chosen_cycle(best, best_builder, settings)
+    gap = None if None in gaps else max(gap or 0.0 for gap in gaps)
     return replace(best, outcome=replace(best.outcome, gap=gap))
 
 
@@ -135,8 +139,8 @@ def finish(solved: Solved, model: Model, budget: Budget) -> None:
                 budget.maximise(program, goal, start=_choices(program))
         floors.append(program.problem.add_variable(f"goal_{index}", value(goal) - KEPT_WITHIN))
         program.require(f"goal_{index}_kept", floors[-1] <= goal)
-    if not model.through and not program.corridor.bus_holding:
-        # Bands that vary by link leave few ties, and searching for them would double the work.
+    if not model.whole_band and not program.corridor.bus_holding:
+        # These models leave few ties, and searching for them would double the work.
         _fix_choices(program, but=list(program.leads.values()))
     untidiness = _add_untidiness(solved, model)
     _improve(program, -untidiness)

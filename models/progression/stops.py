@@ -72,7 +72,8 @@ def add_bands_between_stops(program: Program, line: Line) -> dict[int, Term]:
         stretches[-1].append(leg.downstream)
     at_signal = {}
     for signals in stretches:
-        at_signal |= dict.fromkeys(signals, add_band_variable(program, line, f"from_{signals[0]}", signals))
+        width = add_band_variable(program, line, f"from_{signals[0]}", signals, may_close=not line.optional)
+        at_signal |= dict.fromkeys(signals, width)
     effective = {}
     for leg in line.legs:
         arriving, departing = at_signal[leg.upstream], at_signal[leg.downstream]
