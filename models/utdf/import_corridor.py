@@ -193,7 +193,7 @@ def _signal_keys(intersection: Intersection, cross_street: str, position_m: floa
 def _approach_keys(intersection: Intersection, direction: Direction) -> dict[str, Any]:
     approaches, through = intersection.movements.main, intersection.phasing.through[direction]
     approach = approaches[direction]
-    keys = {
+    keys: dict[str, Any] = {
         "green_s": through.green / 10,
         **_limits(through),
         "lanes": max(approach.lane_group.lanes, 1),
