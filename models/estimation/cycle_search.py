@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaincc
 
-from ...transforms.trajectories.records import compiled
+from ...transforms.trajectories.compiling import cached, compiled
 
 CYCLES_S = np.arange(40, 240.25, 0.5)  # controllers count whole seconds, and a half cycle may end in .5
 HELD_S = 5.0  # a bus that stood this long is taken to have been held by the signal
@@ -92,7 +92,7 @@ def _search(passages: np.ndarray, ping_gap_s: float, tables: np.ndarray) -> tupl
     return Finding(cycle_s, float((1 - false_alarm) / (1 + np.exp(-lead)))), excess
 
 
-@compiled
+@cached
 def _best_cycle(spectra: Spectra, ping_gap_s: float, passages: np.ndarray) -> tuple[int, float, np.ndarray, float]:
     """The best cycle's index and lead over its rivals, each cycle's excess power, and the spread of the times.
 
@@ -125,7 +125,7 @@ def _divides(part_s: float, whole_s: float) -> bool:
     return times >= 1 and abs(whole_s / times - part_s) <= 0.5
 
 
-@compiled
+@cached
 def _spectra(passages: np.ndarray, tables: np.ndarray) -> Spectra:
     cycles = len(CYCLES_S)
     passing, held_leaving, held_arriving = np.zeros(cycles), np.zeros(cycles), np.zeros(cycles)

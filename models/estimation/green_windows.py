@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...transforms.trajectories.records import compiled
+from ...transforms.trajectories.compiling import cached, compiled
 from .cycle_search import FREE_WEIGHT, HELD_S
 
 _FIRST_BUS_S = 5.0  # from the start of green until a bus at the stop line reaches the middle of the crossing
@@ -17,7 +17,7 @@ _LEAST_HELD = 5
 _STEADY = 0.7  # days share a zero if pooling them keeps this share of the power that aligning them would give
 
 
-@compiled
+@cached
 def day_shifts(passages: np.ndarray, cycle_s: float) -> np.ndarray:
     """For each passage, the seconds that put its day on the newest day's zero. All 0 where the zero holds still."""
     first_day, last_day = passages[0].day, passages[0].day
@@ -48,7 +48,7 @@ def day_shifts(passages: np.ndarray, cycle_s: float) -> np.ndarray:
     return shifts_s
 
 
-@compiled
+@cached
 def green_window(passages: np.ndarray, shifts_s: np.ndarray, cycle_s: float) -> tuple[float, float, float, float]:
     """One movement's green: its start, its length, how far off that length may be, and a confidence. NaN if unseen.
 

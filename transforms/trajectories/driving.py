@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .records import STANDING_MS, compiled
+from .compiling import compiled
+from .records import STANDING_MS
 
 _USUAL_GPS_ERROR_M = 6.0
 _USUAL_GPS_ERROR_PAIRS = 3.0  # how many pairs of pings the usual value counts for

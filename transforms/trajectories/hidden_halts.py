@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
+from .compiling import compiled
 from .driving import CRUISING
 from .kinematics import leg_time, peak_speed
-from .records import QUEUE_REACH_M, STANDING_MS, STOP_LINE_M, STOP_SCATTER_M, Driving, compiled
+from .records import QUEUE_REACH_M, STANDING_MS, STOP_LINE_M, STOP_SCATTER_M, Driving
 
 # `mean_s` and `variance_s2` describe the standing to be expected of a bus that halts there.
 SPOT = np.dtype([(name, "f8") for name in ("along_m", "speed_ms", "odds", "mean_s", "variance_s2")])

@@ -2,7 +2,8 @@
 
 import math
 
-from .records import Driving, compiled
+from .compiling import compiled
+from .records import Driving
 
 _CRAWL_MS = 0.05  # keeps a leg of no length from dividing by zero
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .compiling import compiled
 from .hidden_halts import (
     DWELL_S,
     ELSEWHERE_ODDS_PER_M,
@@ -13,7 +14,7 @@ from .hidden_halts import (
     list_spots,
     weigh_stories,
 )
-from .records import PING, QUEUE_REACH_M, STOP_LINE_M, STOP_SCATTER_M, Driving, compiled
+from .records import PING, QUEUE_REACH_M, STOP_LINE_M, STOP_SCATTER_M, Driving
 
 _STATES = (0.0, 0.55, 1.0)  # as shares of the cruising speed
 _CHANGING_ODDS = 0.5  # of a ping on a ramp, against one at cruising speed

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .compiling import compiled
 from .hidden_halts import MOST_SPOTS, cruising_speed, list_spots, running_variance, weigh_stories
 from .kinematics import leg_time, time_into_leg
-from .records import HALT, QUEUE_REACH_M, SAME_PLACE_M, Driving, compiled
+from .records import HALT, QUEUE_REACH_M, SAME_PLACE_M, Driving
 
 _WORTH_TELLING = 0.15  # stories lighter than this share of the heaviest are dropped, so a skipped stop gets exactly 0
 _LEAST_RUNNING = 0.02  # of the time between two pings: a bus that moved took some time over it
@@ -29,7 +30,7 @@ def drive(
         while mark < len(marks) and marks[mark].along_m <= end.along_m:
             marks[mark].ping_gap_s = end.time_s - start.time_s
             mark += 1
-        if end.along_m == start.along_m and not (start.speed_ms and end.speed_ms):
+        if end.along_m == start.along_m:
             count = 1
             tally[0].along_m, tally[0].began_s = start.along_m, start.time_s
             tally[0].standing_s, tally[0].variance_s2 = end.time_s - start.time_s, 0.0

@@ -2,10 +2,7 @@
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
-
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 TICK_S = 1 / 64  # results are whole ticks, which are exact both as floats and in microseconds, so sums are too
 STANDING_MS = 0.3  # a receiver at rest seldom reports exactly zero

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .records import QUEUE_REACH_M, SAME_PLACE_M, STANDING_MS, STOP_LINE_M, STOP_SCATTER_M, compiled
+from .compiling import compiled
+from .records import QUEUE_REACH_M, SAME_PLACE_M, STANDING_MS, STOP_LINE_M, STOP_SCATTER_M
 
 _SAME_HALT_ERRORS = 2.6  # standing pings within this many standard errors of each other belong to one halt
 _RIGID = 1e4  # the weight that ties one halt's pings together

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from .compiling import cached_with_folder, compiled
 from .driving import drop_false_speeds, fit_rate, gps_error, set_cruising_speeds
 from .hidden_halts import MOST_SPOTS, MOST_STORIES, SPOT, STORY
 from .missing_speeds import infer_speeds
 from .passing import drive
-from .records import TICK_S, Driving, compiled
+from .records import TICK_S, Driving
 from .smoothing import never_decrease, settle_halts, smooth_distances, thin_speedless
 from .visits import serve_stops
 
@@ -16,7 +17,7 @@ from .visits import serve_stops
 _ACCELERATION_SPREAD, _BRAKING_SPREAD = 0.25, 0.55
 
 
-@compiled
+@cached_with_folder
 def trace(
     stretches: np.ndarray,
     all_pings: np.ndarray,

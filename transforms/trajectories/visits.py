@@ -4,17 +4,23 @@ import math
 
 import numpy as np
 
+from .compiling import compiled
 from .hidden_halts import DWELL_S
-from .records import QUEUE_REACH_M, STOP_LINE_M, Driving, compiled
+from .records import QUEUE_REACH_M, STOP_LINE_M, Driving
 
 _ZONE_BEFORE_M, _ZONE_AFTER_M = 35.0, 25.0  # a halt this near may have served the stop; a second bus stands behind
 _SAME_BERTH_M = 8.0
 _DOORS_S = 8.0  # a halt much shorter than this is more likely a shuffle forward than the call at the stop
 _LEAST_DWELL_S = 1.0
-_SIGNAL_REACH_M = 2.5 * QUEUE_REACH_M  # further from a signal, its queue seldom holds a bus at the stop
-_RED_CHANCE = 0.5  # that a bus is ready to leave a stop at the stop line during red
+_SIGNAL_REACH_M = 300.0  # further from a signal, its queue does not hold a bus at the stop
+_NEAR_SIDE_M, _RED_FADES_M = 35.0, 40.0
+_QUEUED_CHANCE = 0.2  # for a bus that also queued just before the stop, or soon after it
+_HALTS_AROUND = 3
+_SKIPPING = 0.15  # the share of buses that have no reason of their own to stop
+_SURE = 0.05  # a visit with a lower chance of a wait shows the run's usual dwell
+_RED_CHANCE = 0.55  # that a bus is ready to leave a stop at the stop line during red
 _WAITED_AGAIN = 0.25  # scales that chance for a bus that was seen to pull up and wait nearer the signal
-_LONGEST_RED_S = 70.0
+_LONGEST_RED_S = 55.0
 _USUAL_DWELL_VISITS = 2.0  # how many visits the usual dwell counts for, beside the run's own
 _DWELL_SHAPE = 3  # of the gamma distribution of dwell across a run's stops
 
@@ -39,7 +45,7 @@ def serve_stops(
         if _seen_whole(pings, mark, halts[begin:end]):
             berths[index, 0], berths[index, 1] = begin, end
             _describe_visit(visit, mark, place, halts, begin, end)
-            if visit.standing_s and not visit.signal_chance:
+            if visit.standing_s and visit.signal_chance < _SURE:
                 dwell_s, served = dwell_s + visit.standing_s, served + 1
     for index, visit in enumerate(visits):
         if berths[index, 1] > berths[index, 0] and visit.standing_s:
@@ -90,22 +96,29 @@ def _seen_whole(pings: np.ndarray, mark: np.void, berth: np.ndarray) -> bool:
 
 @compiled
 def _describe_visit(visit: np.void, mark: np.void, place: np.void, halts: np.ndarray, begin: int, end: int) -> None:
-    standing_s = variance = chance = 0.0
+    standing_s = variance = 0.0
     for halt in halts[begin:end]:
         standing_s, variance = standing_s + halt.standing_s, variance + halt.variance_s2
     if standing_s < _LEAST_DWELL_S:
         standing_s = variance = 0.0
-    if place.to_signal_m < _SIGNAL_REACH_M:
-        chance = _RED_CHANCE * math.exp(min(2 * STOP_LINE_M - place.to_signal_m, 0.0) / QUEUE_REACH_M)
-        for halt in halts[end:]:
-            if halt.along_m > place.along_m + place.to_signal_m:
-                break
-            if halt.standing_s > _DOORS_S:
-                chance *= _WAITED_AGAIN
-                break
     visit.arrived_s = halts[begin].began_s if standing_s else mark.passed_s
     visit.dwell_s = visit.standing_s = standing_s
-    visit.variance_s2, visit.signal_chance = variance, chance
+    visit.variance_s2, visit.signal_chance = variance, _wait_chance(place, halts, begin, end)
+
+
+@compiled
+def _wait_chance(place: np.void, halts: np.ndarray, begin: int, end: int) -> float:
+    """That the next signal held the bus at the stop: high at the stop line, and where its queue was seen to reach."""
+    if place.to_signal_m > _SIGNAL_REACH_M:
+        return 0.0
+    chance = _RED_CHANCE * math.exp(min(_NEAR_SIDE_M - place.to_signal_m, 0.0) / _RED_FADES_M)
+    queued = waited_again = False
+    for index in range(max(begin - _HALTS_AROUND, 0), min(end + _HALTS_AROUND, len(halts))):
+        ahead_m = halts[index].along_m - place.along_m
+        if not begin <= index < end and halts[index].standing_s > _DOORS_S:
+            waited_again |= 0 < ahead_m < place.to_signal_m
+            queued |= -2 * QUEUE_REACH_M < ahead_m < place.to_signal_m / 2 - STOP_LINE_M
+    return max(chance * (_WAITED_AGAIN if waited_again else 1), _QUEUED_CHANCE * queued)
 
 
 @compiled
@@ -120,8 +133,8 @@ def _take_out_red(visit: np.void, usual_s: float) -> None:
     for order in range(1, _DWELL_SHAPE + 1):
         density, reached = term * fading / scale_s, reached + term * fading
         term *= units / order
-    shorter = max(1 - reached, 1e-12)  # the chance of a dwell shorter than the standing
-    shorter_s = usual_s * max(shorter - term * fading, 0.0) / shorter  # and its mean
+    shorter = 1 - (1 - _SKIPPING) * reached  # the chance of a dwell shorter than the standing
+    shorter_s = (1 - _SKIPPING) * usual_s * max(1 - reached - term * fading, 0.0) / shorter  # and its mean
     held = chance * shorter / _LONGEST_RED_S
-    held /= held + (1 - chance) * density
+    held /= held + (1 - chance) * (1 - _SKIPPING) * density
     visit.dwell_s = standing_s - held * (standing_s - min(shorter_s, standing_s))

@@ -102,13 +102,25 @@ STOP_DWELL = Table(
         Column("stop_id", "VARCHAR", "The stop."),
         PERIOD,
         Column("visits", "INTEGER", "Visits measured, skipped stops included.", minimum=1),
-        Column("mean_s", "DOUBLE", "Mean dwell.", minimum=0),
+        Column(
+            "mean_s",
+            "DOUBLE",
+            "Mean dwell. Near a signal, waits for green are taken out over all visits together.",
+            minimum=0,
+        ),
         Column(
             "sd_s",
             "DOUBLE",
             "Its standard deviation, with the pings' sampling error taken out.",
             nullable=True,
             minimum=0,
+        ),
+        Column(
+            "held_share",
+            "DOUBLE",
+            "Estimated share of buses that a signal held at the stop. The higher, the less certain the dwell.",
+            minimum=0,
+            maximum=1,
         ),
     ),
 )

@@ -1,0 +1,115 @@
+"""Compares a corridor file's timings with those that the buses saw."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from statistics import median
+
+import polars as pl
+
+from ..timing.corridor import DIRECTIONS, Corridor
+from ..timing.plan import todays_plan
+
+_CYCLE_TOLERANCE_S = 1.0
+_START_TOLERANCE_S = 10.0  # a bus seldom heads the queue, so a green seems to start some seconds late
+_LENGTH_TOLERANCE_S = 8.0  # beyond the observed green's own error
+_LEAST_CONFIDENCE = 0.5
+_ADVICE = "Check the file against the controller's timing sheet."
+
+
+@dataclass(frozen=True)
+class _Green:
+    """A through green as the file gives it and as the buses saw it."""
+
+    name: str
+    signal_id: str
+    filed_s: float
+    seen_s: float
+    error_s: float
+    late_s: float | None  # the seen start after the filed one; None where the signal's zero moves
+
+
+def disagreements(
+    corridor: Corridor,
+    observed_timings: pl.DataFrame,
+    observed_greens: pl.DataFrame,
+    approaches: Mapping[tuple[str, str], str],
+) -> list[str]:
+    """Warnings about the file's cycle, greens and offsets in its period. What the buses left unknown raises none.
+
+    `approaches` maps a signal's id and "outbound" or "inbound" to the approach's name, such as "eastbound".
+    """
+    timings = observed_timings.filter(pl.col("signal_id").is_in(corridor.signal_ids), pl.col("cycle_s").is_not_null())
+    if timings.is_empty():
+        return []
+    off_by_s = (pl.col("cycle_s") - corridor.cycle_s).abs()
+    # A file that names no period is compared with the one that suits it best.
+    fit = timings.group_by("period").agg(fit=(off_by_s <= _CYCLE_TOLERANCE_S).sum(), passages=pl.col("passages").sum())
+    period = corridor.period or fit.sort("fit", "passages", "period")["period"][-1]
+    timings = timings.filter(period=period)
+    agreeing = timings.filter(off_by_s <= _CYCLE_TOLERANCE_S)
+    greens = list(_greens(corridor, agreeing, observed_greens.filter(period=period), approaches))
+    found = [
+        *_cycles(corridor, timings.filter(off_by_s > _CYCLE_TOLERANCE_S)),
+        *_lengths(greens),
+        *_offsets(greens, corridor.cycle_s),
+    ]
+    return [f"{corridor.name}, {period}: {finding} {_ADVICE}" for finding in found]
+
+
+def _cycles(corridor: Corridor, differing: pl.DataFrame) -> Iterator[str]:
+    for (cycle_s,), rows in differing.sort("cycle_s").group_by("cycle_s", maintain_order=True):
+        ids = [signal_id for signal_id in corridor.signal_ids if signal_id in rows["signal_id"]]
+        yield (
+            f"the file has a {corridor.cycle_s:g} s cycle, but the buses saw {cycle_s:g} s "
+            f"at signal{'s' * (len(ids) > 1)} {', '.join(ids)}."
+        )
+
+
+def _greens(
+    corridor: Corridor, timings: pl.DataFrame, observed: pl.DataFrame, approaches: Mapping[tuple[str, str], str]
+) -> Iterator[_Green]:
+    trusted = observed.filter(pl.col("confidence") >= _LEAST_CONFIDENCE, movement="through").join(
+        timings.select("signal_id", "steady_zero", exact=pl.col("cycle_s") == corridor.cycle_s), on="signal_id"
+    )
+    seen = {(row["signal_id"], row["approach"]): row for row in trusted.iter_rows(named=True)}
+    for signal in todays_plan(corridor).signals:
+        for direction in DIRECTIONS:
+            if row := seen.get((signal.id, approaches.get((signal.id, direction)))):
+                start_s, green_s = signal.green(direction)
+                late_s = row["green_start_s"] - start_s if row["steady_zero"] and row["exact"] else None
+                name = f"{direction} ({row['approach']}) green at signal {signal.id}"
+                yield _Green(name, signal.id, green_s, row["green_s"], row["green_error_s"], late_s)
+
+
+def _lengths(greens: list[_Green]) -> Iterator[str]:
+    for green in greens:
+        if abs(green.seen_s - green.filed_s) > green.error_s + _LENGTH_TOLERANCE_S:
+            yield (
+                f"the {green.name} lasts {green.filed_s:g} s in the file, "
+                f"but the buses saw {green.seen_s:.0f} ± {green.error_s:.0f} s."
+            )
+
+
+def _offsets(greens: list[_Green], cycle_s: float) -> Iterator[str]:
+    """The file's zero may be any moment, so each start is judged against the shift that most of them share."""
+    late_s = {green: green.late_s for green in greens if green.late_s is not None}
+
+    def after(seconds: float, reference_s: float) -> float:
+        return (seconds - reference_s + cycle_s / 2) % cycle_s - cycle_s / 2
+
+    def sharing(reference_s: float) -> list[float]:
+        return [gap_s for each_s in late_s.values() if abs(gap_s := after(each_s, reference_s)) <= _START_TOLERANCE_S]
+
+    if not late_s:
+        return
+    reference_s = max(late_s.values(), key=lambda each_s: len(sharing(each_s)))
+    reference_s += median(sharing(reference_s))
+    in_step = dict.fromkeys(
+        green.signal_id for green, each_s in late_s.items() if abs(after(each_s, reference_s)) <= _START_TOLERANCE_S
+    )
+    for green, each_s in late_s.items():
+        if abs(gap_s := after(each_s, reference_s)) > _START_TOLERANCE_S:
+            yield (
+                f"the {green.name} starts about {abs(gap_s):.0f} s {'later' if gap_s > 0 else 'earlier'} than the "
+                f"file's offsets say, relative to the greens at {', '.join(in_step)}."
+            )
