@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -35,6 +35,29 @@ class Table:
 
 def whole_rows(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(pl.repeat(WHOLE, frame.height, dtype=pl.Int8).alias(ROW_SHAPE))
+
+
+def frame_table(rows: pl.DataFrame, description: str, has_header: bool = True) -> Table:
+    """A table that is already in memory."""
+    return Table(tuple(rows.columns), lambda columns: iter([whole_rows(rows[list(columns)])]), description, has_header)
+
+
+def regrouped(frames: Iterable[pl.DataFrame], rows: int) -> Iterator[pl.DataFrame]:
+    """The same rows in frames of at least this many, but for the last. There is always one, even if it is empty."""
+    waiting: list[pl.DataFrame] = []
+    count, started = 0, False
+    for frame in frames:
+        waiting = [*waiting, frame] if count else [frame]
+        count += frame.height
+        if count >= rows:
+            yield _stacked(waiting)
+            waiting, count, started = [], 0, True
+    if count or not started:
+        yield _stacked(waiting)
+
+
+def _stacked(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    return pl.concat([frame for frame in frames if frame.height] or frames, how="vertical_relaxed")
 
 
 @dataclass(frozen=True)

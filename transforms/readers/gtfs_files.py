@@ -28,7 +28,7 @@ def find_feeds(site_folder: Path) -> list[Path]:
                 feeds += [entry for entry in inside if entry.suffix.lower() == ".zip" or _holds_trips(entry)]
     if not feeds:
         raise ConfigurationError(
-            f"{site_folder} has no schedule: put the agency's GTFS feed there as gtfs.zip, or one zip a version in gtfs/."
+            f"{site_folder} has no schedule: put its GTFS feed there as gtfs.zip, or one zip a version in gtfs/."
         )
     return feeds
 

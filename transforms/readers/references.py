@@ -7,11 +7,11 @@ import polars as pl
 from ...errors import RefusedFileError
 from ..settings.calendar import PERIODS
 from .cells import NO_VALUE, find_column, ids, numbers, texts
+from .local_times import localize
 from .refusals import UnreadableError, blamed_on, listed, shown
 from .speed_units import KMH_PER_UNIT, unit_in_name
 from .tables import expecting, open_table, read_small_table, require
 from .times import date_orders, read_times
-from .local_times import localize
 
 _CAR_SPEEDS = {
     "from_signal": ("from_signal", "from_signal_id", "from", "from_id"),

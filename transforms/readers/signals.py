@@ -12,9 +12,10 @@ from . import osm
 from .cells import NO_VALUE, find_column, ids, numbers, texts
 from .containers import unpacked
 from .geojson import Feature, lower_keys, parse_json, read_features
+from .json_records import cell_text
 from .refusals import UnreadableError, blamed_on, listed, shown, suggestion
 from .tables import expecting, open_table, read_small_table, require
-from .text import decode, first_character
+from .text import decode, opening_text
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +67,7 @@ def _rows(path: Path, settings: SignalSettings) -> pl.DataFrame:
     """The file's signals as text, with their `row`."""
     source = unpacked(path)
     head = source.head(4096)
-    opening = first_character(head)
+    opening = opening_text(head)[:1]
     if b"OSMHeader" in head[:32] and not source.packing:
         return _from_nodes(osm.nodes_of_extract(path, "pbf"), settings)
     if opening == "<":
@@ -125,10 +126,7 @@ def _from_nodes(nodes: list[osm.SignalNode], settings: SignalSettings) -> pl.Dat
 
 
 def _as_text(records: list[dict[str, Any]]) -> pl.DataFrame:
-    def text(value: Any) -> str | None:
-        return None if value is None else str(value).encode(errors="replace").decode()
-
-    cells = {column: [text(record[column]) for record in records] for column in _COLUMNS}
+    cells = {column: [cell_text(record[column]) for record in records] for column in _COLUMNS}
     return pl.DataFrame(cells, dict.fromkeys(_COLUMNS, pl.String)).with_row_index("row", offset=1)
 
 

@@ -1,6 +1,7 @@
 """Finds the table in a file of any format. Every reader of rows and columns starts here."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -10,9 +11,12 @@ import polars as pl
 from .cells import find_column, name_key
 from .containers import ZIP_MARKS, Source, unpacked, zip_members
 from .delimited import delimited_table
-from .grid import BROKEN, ROW_SHAPE, KnownName, Table
+from .grid import BROKEN, ROW_SHAPE, KnownName, Table, frame_table
+from .json_records import json_table
+from .parquet import parquet_table
+from .realtime import is_feed_message, vehicle_positions
 from .refusals import UnreadableError, blamed_on, listed, shown, suggestion
-from .text import is_text
+from .text import is_text, opening_text
 from .workbook import workbook_table
 
 log = logging.getLogger(__name__)
@@ -71,7 +75,16 @@ def _by_format(source: Source, known: KnownName, encoding: str | None) -> Table:
         raise UnreadableError("it is empty.")
     if head.startswith((*ZIP_MARKS, _OLD_EXCEL_MARK)):
         return workbook_table(source.whole(), known)
-    if is_text(head):
+    if head.startswith(b"PAR1"):
+        return parquet_table(source)
+    if is_feed_message(head):
+        return frame_table(vehicle_positions(source.whole()), "GTFS-realtime vehicle positions")
+    if is_text(head) and not head.startswith(tuple(_OTHER_FORMATS)):
+        opening = opening_text(head)
+        if re.match(r"\{|\[\s*[]{]", opening):
+            return json_table(source, known, encoding)
+        if re.match(r"(?i)<[?!]|<\w+[^>,]*>\s*<", opening):
+            raise UnreadableError(f"it is XML or a web page, not {FORMATS}.")
         return delimited_table(source, known, encoding)
     kind = next((name for mark, name in _OTHER_FORMATS.items() if head.startswith(mark)), "a binary file")
     raise UnreadableError(f"it is {kind}, not {FORMATS}.")

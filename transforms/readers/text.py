@@ -147,7 +147,7 @@ def read_text(path: Path) -> str:
     return decode(unpacked(path).whole(), path)
 
 
-def first_character(head: bytes) -> str:
+def opening_text(head: bytes) -> str:
     """What a text begins with, which tells JSON and XML from a table."""
     text = head[:4096].decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff").replace("\r", "\n")
-    return _FENCE.sub("", text).lstrip()[:1]
+    return _FENCE.sub("", text).lstrip()

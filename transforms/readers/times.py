@@ -1,4 +1,4 @@
-"""Dates and times, however they are spelt. The one thing that a value cannot show is whether its day or month is first."""
+"""Dates and times, however they are spelt. What a value cannot show is whether its day or month comes first."""
 
 import polars as pl
 
@@ -18,7 +18,8 @@ _TIME = r"(?P<hour>\d{1,3})[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,:]\d
 _ZONE = (
     r"\s*(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[-+])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)?(?:\s*[\[(].*[\])])?"
 )
-_DATE_TIME = rf"^(?P<first>\d{{1,4}})[-/. ]+(?P<middle>\d\d?|[a-z]{{3}})[-/. ]+(?P<last>\d{{1,4}})\.?(?:(?:[t_:, -]+|\sat\s){_TIME}{_ZONE})?$"
+_DATE = r"(?P<first>\d{1,4})[-/. ]+(?P<middle>\d\d?|[a-z]{3})[-/. ]+(?P<last>\d{1,4})\.?"
+_DATE_TIME = rf"^{_DATE}(?:(?:[t_:, -]+|\sat\s){_TIME}{_ZONE})?$"
 _MONTH_NAME = f"({'|'.join(_MONTHS)})[a-z]*"
 # Each rewrites one family of spellings as "date, then time", with separators, for _DATE_TIME.
 _REWRITES = (
@@ -68,8 +69,8 @@ def date_orders(cells: pl.Series) -> list[DateOrder]:
     """The orders that read the most of these dates: one if the values settle it, both if not, none if it is moot."""
     if cells.dtype != pl.String:
         return []
-    distinct = texts(cells.filter(cells.str.contains(r"^\s*(?:[A-Za-z]+,? )?\d\d?[-/. ]+\d\d?[-/. ]+\d\d")).unique())
-    read = {order: read_times(distinct, order)["clock"].count() for order in DATE_ORDERS}
+    dates = cells.filter(cells.str.contains(r"^\s*(?:[A-Za-z]+,? )?\d\d?[-/. ]+\d\d?[-/. ]+\d\d"))
+    read = {order: read_times(dates, order)["clock"].count() for order in DATE_ORDERS}
     # One mistyped date must not decide for all the others.
     return [order for order, count in read.items() if count and count >= 0.98 * max(read.values())]
 

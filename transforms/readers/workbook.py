@@ -3,11 +3,10 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from .grid import TOP_ROWS, KnownName, Table, find_header, whole_rows
+from .grid import TOP_ROWS, KnownName, Table, find_header, frame_table
 from .refusals import MAX_SHEET_CELLS, MB, UnreadableError, listed, shown
 
 _MAX_XML_BYTES = 1024 * MB  # A full sheet of a million rows is about 500 MB.
@@ -29,12 +28,9 @@ def workbook_table(content: bytes, known: KnownName) -> Table:
         for name in alike
     )
 
-    def read(columns: Sequence[str]) -> Iterator[pl.DataFrame]:
-        yield whole_rows(rows[list(columns)])
-
     place = f"sheet {shown(best)}" if len(alike) == 1 else f"sheets {listed(alike)}"
     description = f"an Excel workbook, {place}, with {headers[best].description}"
-    return Table(headers[best].names, read, description, headers[best].present)
+    return frame_table(rows, description, headers[best].present)
 
 
 def _sheets(content: bytes) -> dict[str, pl.DataFrame]:

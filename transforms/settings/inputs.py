@@ -62,7 +62,7 @@ class DumpFormat(Section):
 
 
 class DumpSettings(DumpFormat):
-    """How AVL dumps are read. Buswave works these out from each file; `buswave inspect` prints the lines that pin them."""
+    """How AVL dumps are read. Each file usually shows these; `buswave inspect` prints the lines that pin them."""
 
     files: dict[str, DumpFormat] = Field(
         default_factory=dict, description='The same keys for some dumps only, under [dumps.files."vendor_*.csv"].'

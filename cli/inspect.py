@@ -1,0 +1,114 @@
+"""`buswave inspect`: how a dump is read, and why."""
+
+import argparse
+import logging
+import sys
+from pathlib import Path
+
+import polars as pl
+
+from ..errors import ConfigurationError
+from ..transforms.cleaning import clean_pings
+from ..transforms.readers.dumps import Dump, SiteHints, open_dump, site_hints
+from ..transforms.readers.gtfs import find_feeds
+from ..transforms.readers.zone_names import zone_name
+from ..transforms.settings.site import Settings, load_settings
+from ..warehouse.site import Site
+
+log = logging.getLogger(__name__)
+
+_CSV_COLUMNS = ("vehicle_id", "recorded_at", "lat", "lon", "speed_kmh", "route_id", "trip_id")
+_CSV_ROWS_AT_ONCE = 200_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("dump", type=Path, metavar="DUMP", help="an AVL dump")
+    parser.add_argument("--site", metavar="SITE", help="use this site's settings and schedule")
+    parser.add_argument("--timezone", metavar="TZ", help="the zone of times that carry none, such as Europe/London")
+    parser.add_argument("--csv", action="store_true", help="print the kept pings instead, with times in UTC")
+
+
+def run(args: argparse.Namespace) -> int:
+    if not args.dump.is_file():
+        raise ConfigurationError(f"{args.dump} is not a file.")
+    site = Site.existing(args.site) if args.site else None
+    settings = load_settings(site) if site else Settings()
+    dumps = settings.dumps
+    if args.timezone:
+        try:
+            own = dumps.for_file(args.dump.absolute()).model_dump() | {"timezone": zone_name(args.timezone)}
+        except ValueError as error:
+            raise ConfigurationError(f"--timezone {error}") from None
+        dumps = type(dumps)(**own)
+    dump = open_dump(args.dump, dumps, _hints(site) if site else None)
+    rows = clean_pings(pl.concat(dump.batches()), settings.cleaning)
+    if args.csv:
+        for warning in dump.warnings:
+            log.warning("%s: %s", args.dump, warning)
+        if rows["reason"].count():
+            log.info("%s: %s", args.dump, "; ".join(_account(rows)))
+        _print_csv(rows.filter(pl.col("reason").is_null()))
+    else:
+        _write(_report(dump, rows))
+    return 0
+
+
+def _hints(site: Site) -> SiteHints | None:
+    try:
+        feeds = find_feeds(site.folder)
+    except ConfigurationError:
+        log.warning("%s has no schedule yet, so only its settings are used.", site.folder)
+        return None
+    return site_hints(feeds)
+
+
+def _write(text: str) -> None:
+    """UTF-8 whatever the locale, so that a name is never lost."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode(errors="replace"))
+
+
+def _print_csv(pings: pl.DataFrame) -> None:
+    pings = pings.select(_CSV_COLUMNS).with_columns(pl.col("speed_kmh").round(3))
+    _write(",".join(_CSV_COLUMNS) + "\n")
+    for part in pings.iter_slices(_CSV_ROWS_AT_ONCE):
+        _write(part.write_csv(include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.fZ", float_scientific=False))
+
+
+def _account(rows: pl.DataFrame) -> list[str]:
+    reasons = rows.drop_nulls("reason").group_by("reason").agg(pl.len(), pl.col("row_number").min())
+    return [
+        f"{rows.height:,} rows read, {rows['reason'].null_count():,} kept",
+        *(
+            f"{count:,} set aside as {reason}, the first at data row {first:,}"
+            for reason, count, first in reasons.sort("len", "reason", descending=[True, False]).rows()
+        ),
+    ]
+
+
+def _extent(pings: pl.DataFrame) -> list[str]:
+    if pings.is_empty():
+        return []
+    low, high = pings.min().row(0, named=True), pings.max().row(0, named=True)
+    vehicles, routes, trips = (pings[name].drop_nulls().n_unique() for name in ("vehicle_id", "route_id", "trip_id"))
+    lines = [
+        f"vehicles: {vehicles:,}; routes: {routes:,}; trips: {trips:,}",
+        f"from {low['recorded_at']:%Y-%m-%d %H:%M:%S} to {high['recorded_at']:%Y-%m-%d %H:%M:%S} UTC",
+        f"latitude {low['lat']:.4f} to {high['lat']:.4f}, longitude {low['lon']:.4f} to {high['lon']:.4f}",
+    ]
+    moving = pings["speed_kmh"].filter(pings["speed_kmh"] > 0)
+    if len(moving):
+        lines.append(f"speed when moving: median {moving.median():.1f} km/h, highest {high['speed_kmh']:.1f} km/h")
+    return lines
+
+
+def _report(dump: Dump, rows: pl.DataFrame) -> str:
+    sections = {
+        f"How {dump.path.name} is read": dump.decisions,
+        "What it holds": _account(rows) + _extent(rows.filter(pl.col("reason").is_null())),
+        "Warnings": dump.warnings,
+    }
+    parts = ["\n  ".join([title, *lines]) + "\n" for title, lines in sections.items() if lines]
+    if dump.settings:
+        parts.append(f"To pin this reading, put these lines in buswave.toml:\n\n{dump.settings}")
+    return "\n".join(parts)

@@ -1,0 +1,44 @@
+"""What a site's schedules say about the dumps to expect."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from .gtfs import summarize_feed
+
+_MARGIN_DEGREES = 0.3  # Depots and detours lie beyond the stops.
+
+
+@dataclass(frozen=True)
+class SiteHints:
+    """`bounds` is south, west, north, east; `spans` has each feed's first and last day."""
+
+    timezone: str
+    bounds: tuple[float, float, float, float]
+    spans: tuple[tuple[date, date], ...]
+    route_ids: frozenset[str]
+    trip_ids: frozenset[str]
+
+    def covers(self, day: date) -> bool:
+        return any(first <= day <= last for first, last in self.spans)
+
+    def near_on_axis(self, degrees: pl.Series, axis: str) -> pl.Series:
+        """Whether each `lat`, or each `lon`, could be in the area served."""
+        low, high = self.bounds[0::2] if axis == "lat" else self.bounds[1::2]
+        return degrees.is_between(low - _MARGIN_DEGREES, high + _MARGIN_DEGREES).fill_null(False)
+
+
+def site_hints(feed_paths: Iterable[Path]) -> SiteHints:
+    """From one or more feeds, without reading their stop times or shapes. The newest gives the time zone."""
+    feeds = sorted(map(summarize_feed, feed_paths), key=lambda feed: feed.first_day)
+    south, west, north, east = zip(*(feed.bounds for feed in feeds), strict=True)
+    return SiteHints(
+        timezone=feeds[-1].timezone,
+        bounds=(min(south), min(west), max(north), max(east)),
+        spans=tuple((feed.first_day, feed.last_day) for feed in feeds),
+        route_ids=frozenset().union(*(feed.route_ids for feed in feeds)),
+        trip_ids=frozenset().union(*(feed.trip_ids for feed in feeds)),
+    )
