@@ -15,6 +15,8 @@ TIME_LIMIT_S = 20.0
 COST_TOLERANCE = 1e-9
 # As many points as the longest corridor has signals; a larger network gets its curve in even steps.
 MAX_CURVE_POINTS = 60
+# Up to this many signals, a thorough search at every point of the curve takes only a second or two.
+FEW_SIGNALS = 10
 
 Sites = frozenset[str]
 
@@ -56,10 +58,12 @@ class Portfolio:
     def best(self, allowance: Allowance, thorough: bool = True) -> Sites:
         """The MILP's sites, bettered where its objective only approximates their worth, less any that add nothing."""
         if allowance not in self._best:
-            found = [sites for sites in self._best.values() if self.allows(sites, allowance)]
-            sites = max([self._solve(allowance), *found], key=self.worth)
-            if thorough and any(isinstance(study.measure, PredictedSavings) for study in self.studies):
-                sites = self._improve(sites, allowance)
+            sites = self._solve(allowance)
+            if any(isinstance(study.measure, PredictedSavings) for study in self.studies):
+                earlier = [found for found in self._best.values() if self.allows(found, allowance)]
+                starts = [sites, max(earlier, key=self.worth, default=sites)]
+                starts = starts if thorough else [max(starts, key=self.worth)]
+                sites = max((self._improve(start, allowance, swaps=thorough) for start in starts), key=self.worth)
             sites = frozenset().union(*(study.running(sites) for study in self.studies))
             for each in sorted(sites):
                 if self.worth(sites) - self.worth(sites - {each}) <= NOTHING:
@@ -79,20 +83,18 @@ class Portfolio:
         budgets = {whole * step / steps for step in range(1, steps + 1)}
         budgets |= {own for own in [allowance.count if by_count else allowance.budget] if 0 < own < whole}
         allowances = {each: Allowance(count=each) if by_count else Allowance(budget=each) for each in sorted(budgets)}
-        return [(budget, self.best(each, thorough=False)) for budget, each in allowances.items()]
+        return [(budget, self.best(each, len(self.usable) <= FEW_SIGNALS)) for budget, each in allowances.items()]
 
     def in_order(self, chosen: Sites) -> list[str]:
-        """The chosen signals and then the other useful ones, each adding most for its cost to those before it."""
+        """The chosen signals, each adding most for its cost to those before it; then others that would add to them."""
         order: list[str] = []
-        for pool in (chosen, frozenset(self.usable) - chosen):
-            while waiting := [each for each in self.usable if each in pool and each not in order]:
-                so_far = self.worth(frozenset(order))
-                gains = {each: self.worth(frozenset([*order, each])) - so_far for each in waiting}
-                useful = [each for each in waiting if each in chosen or gains[each] > NOTHING]
-                if not useful:
-                    break
-                order.append(max(useful, key=lambda each: gains[each] / max(self.prices[each], NOTHING)))
-        return order
+        while waiting := [each for each in self.usable if each in chosen and each not in order]:
+            order.append(max(waiting, key=lambda each: self._return(each, frozenset(order))))
+        others = [each for each in self.usable if each not in chosen and self._return(each, chosen) > NOTHING]
+        return order + sorted(others, key=lambda each: -self._return(each, chosen))
+
+    def _return(self, signal_id: str, beside: Sites) -> float:
+        return (self.worth(beside | {signal_id}) - self.worth(beside)) / max(self.prices[signal_id], NOTHING)
 
     def _solve(self, allowance: Allowance) -> Sites:
         """The site MILP: each study's objective, within the budget (the dissertation's eq 6.2, with costs)."""
@@ -114,17 +116,20 @@ class Portfolio:
         self.proven &= solve(problem, TIME_LIMIT_S, gap=0).status == "optimal"
         return frozenset(each for each, variable in chosen.items() if value(variable) > 0.5)
 
-    def _improve(self, sites: Sites, allowance: Allowance) -> Sites:
+    def _improve(self, sites: Sites, allowance: Allowance, swaps: bool) -> Sites:
         """Add, drop or swap one site at a time for as long as the full prediction gets better."""
         while True:
             better = max(
-                (each for each in self._changes(sites) if self.allows(each, allowance)), key=self.worth, default=sites
+                (each for each in self._changes(sites, swaps) if self.allows(each, allowance)),
+                key=self.worth,
+                default=sites,
             )
             if self.worth(better) <= self.worth(sites) + NOTHING:
                 return sites
             sites = better
 
-    def _changes(self, sites: Sites) -> Iterator[Sites]:
-        for kept in (sites, *(sites - {each} for each in sorted(sites))):
-            yield kept
+    def _changes(self, sites: Sites, swaps: bool) -> Iterator[Sites]:
+        fewer = [sites - {each} for each in sorted(sites)]
+        yield from fewer
+        for kept in [sites, *fewer] if swaps else [sites]:
             yield from (kept | {each} for each in self.usable if each not in sites)

@@ -42,6 +42,7 @@ def test_the_choice_is_the_best_of_all_sets(seed):
     best = max(saved(corridor, sites) for size in range(4) for sites in combinations(helpful, size))
     assert saved(corridor, choice.sites) == pytest.approx(best) == choice.person_hours_saved
     assert sum(each.person_hours_saved for each in choice.signals if each.selected) == pytest.approx(best)
+    assert choice.by_budget[-1].person_hours_saved >= saved(corridor, helpful)
 
 
 def test_the_benefit_is_given_at_every_budget_and_never_falls():

@@ -1,0 +1,129 @@
+"""Two priority sites on each generated corridor, scored in SUMO on top of the default timing plan.
+
+Both methods' choices and a seeded sample of all pairs run on the same seeds, so their differences are paired.
+"""
+
+import argparse
+import random
+import sys
+import time
+from itertools import combinations
+from pathlib import Path
+from statistics import fmean, median
+
+from pydantic import TypeAdapter
+
+from buswave.models.delay.measures import Delay, at_signals
+from buswave.models.optimize import optimize
+from buswave.models.priority.sites import choose_sites
+from buswave.models.sumo.results import estimate
+from buswave.models.sumo.simulate import simulate
+from buswave.models.timing.corridor import Corridor
+from buswave.models.timing.corridor_file import load_corridor
+from buswave.models.timing.plan import Plan
+from buswave.transforms.settings.timing import TimingSettings
+
+CASES = ("generated-6", "generated-8", "generated-10")
+METHODS = ("person-delay", "bandwidth")
+DELAY = TypeAdapter(Delay)
+HEADER = (
+    "| Case | Method | Sites | Bus delay, s | Predicted saving, s | Saving in SUMO, s | Person delay "
+    "| At the sites: bus | main street | cross street | Choice, CPU s |"
+)
+PAIRS_HEADER = "| Case | Pairs run | Median pair saves, s a bus | `person-delay` | `bandwidth` | Best other pair |"
+
+
+def arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared"), help="the third-party data folder")
+    parser.add_argument("--seeds", type=int, default=5, help="for the two methods' choices")
+    parser.add_argument("--pairs", type=int, default=9, help="how many of each case's pairs to run; 45 is all")
+    parser.add_argument("--pair-seeds", type=int, default=2, help="for the comparison with those pairs")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps plans and runs; empty it when the code changes")
+    return parser.parse_args()
+
+
+class Trials:
+    """One case's plan and its SUMO runs, each made once."""
+
+    def __init__(self, name: str, corridor: Corridor, cache: Path | None) -> None:
+        self.corridor, self.folder = corridor, cache / name if cache else None
+        self.texts: dict[str, str] = {}
+        if self.folder:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self.texts = {path.name: path.read_text() for path in self.folder.glob("*.json")}
+        if "plan.json" not in self.texts:
+            self.keep("plan.json", optimize(corridor, "person-delay", TimingSettings()).model_dump_json())
+        self.plan = Plan.model_validate_json(self.texts["plan.json"])
+
+    def keep(self, name: str, text: str) -> None:
+        self.texts[name] = text
+        if self.folder:
+            (self.folder / name).write_text(text)
+
+    def delays(self, sites: tuple[str, ...], seeds: int) -> list[Delay]:
+        names = {seed: f"{'-'.join(sites) or 'none'}.{seed}.json" for seed in range(1, seeds + 1)}
+        if missing := [seed for seed, name in names.items() if name not in self.texts]:
+            for run in simulate(self.corridor, self.plan, missing, sites).runs:
+                self.keep(names[run.seed], DELAY.dump_json(run.delay).decode())
+        return [DELAY.validate_json(self.texts[name]) for name in names.values()]
+
+    def bus_savings_s(self, sites: tuple[str, ...], seeds: int) -> list[float]:
+        paired = zip(self.delays((), seeds), self.delays(sites, seeds), strict=True)
+        return [before.bus_delay_s - after.bus_delay_s for before, after in paired]
+
+
+def method_row(trials: Trials, method: str, seeds: int) -> tuple[tuple[str, ...], str]:
+    started = time.process_time()
+    choice = choose_sites(trials.corridor, trials.plan, 2, method=method)
+    cpu_s, sites = time.process_time() - started, tuple(choice.sites)
+    before, after = trials.delays((), seeds), trials.delays(sites, seeds)
+
+    def change(measure) -> str:
+        return f"{fmean(map(measure, after)) / fmean(map(measure, before)) - 1:+.1%}"
+
+    saving = estimate(trials.bus_savings_s(sites, seeds))
+    cells = [
+        method,
+        ", ".join(sites),
+        " → ".join(f"{fmean(delay.bus_delay_s for delay in runs):.1f}" for runs in (before, after)),
+        f"{choice.bus_delay_saved_s:.1f}",
+        f"{saving.mean:.1f} ± {saving.margin or float('nan'):.1f}",
+        change(lambda delay: delay.person_delay_s),
+        change(lambda delay: at_signals(delay, sites).bus_delay_s),
+        change(lambda delay: at_signals(delay, sites).main_car_delay_s),
+        change(lambda delay: at_signals(delay, sites).cross_delay_s),
+        f"{cpu_s:.1f}",
+    ]
+    return sites, " | ".join(cells)
+
+
+def pairs_row(trials: Trials, choices: list[tuple[str, ...]], count: int, seeds: int) -> str:
+    pairs = list(combinations(trials.corridor.signal_ids, 2))
+    random.Random(0).shuffle(pairs)
+    saved_s = {pair: fmean(trials.bus_savings_s(pair, seeds)) for pair in [*choices, *pairs[:count]]}
+    sampled_s = [saved_s[pair] for pair in pairs[:count]]
+    best_other_s = max(seconds for pair, seconds in saved_s.items() if pair not in choices)
+    figures_s = [median(sampled_s), *(saved_s[sites] for sites in choices), best_other_s]
+    return " | ".join([f"{len(sampled_s)} of {len(pairs)}", *(f"{seconds:.1f}" for seconds in figures_s)])
+
+
+def main() -> None:
+    args = arguments()
+    if not (args.data / "cases").is_dir():
+        sys.exit(f"{args.data / 'cases'} is absent: this benchmark needs the third-party data folder.")
+    cases = {name: Trials(name, load_corridor(args.data / "cases" / f"{name}.toml"), args.cache) for name in CASES}
+    choices: dict[str, list[tuple[str, ...]]] = {name: [] for name in CASES}
+    print(f"{args.seeds} paired seeds; ± is a 95% interval.\n", HEADER, "|---" * 11 + "|", sep="\n")
+    for name, trials in cases.items():
+        for method in METHODS:
+            sites, row = method_row(trials, method, args.seeds)
+            choices[name].append(sites)
+            print(f"| {name} | {row} |", flush=True)
+    print(f"\n{args.pair_seeds} paired seeds.\n", PAIRS_HEADER, "|---" * 6 + "|", sep="\n")
+    for name, trials in cases.items():
+        print(f"| {name} | {pairs_row(trials, choices[name], args.pairs, args.pair_seeds)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
