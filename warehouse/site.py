@@ -6,6 +6,8 @@ from pathlib import Path
 from ..errors import ConfigurationError
 
 SIGNAL_FILES = ("signals.csv", "signals.geojson", "signals.osm", "signals.osm.pbf", "signals.json", "signals.xlsx")
+CAR_SPEED_FILES = ("car_speeds.csv", "car_speeds.xlsx")
+LOAD_FILES = ("loads.csv", "loads.xlsx")
 
 
 @dataclass(frozen=True)

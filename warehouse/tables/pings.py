@@ -24,7 +24,7 @@ INGESTED_FILES = Table(
         Column("rows_rejected", "BIGINT", "Its rows in rejected_pings.", minimum=0),
         Column("rows_waiting", "BIGINT", "Its rows on days that are not published yet.", minimum=0),
         Column("message", "VARCHAR", "Why the file has that status, where it is not ingested.", nullable=True),
-        Column("ingested_at", "TIMESTAMPTZ", "When the file was read."),
+        Column("ingested_at", "TIMESTAMPTZ", "When the file was read; null if it was not.", nullable=True),
     ),
 )
 

@@ -1,0 +1,165 @@
+"""The two Prefect flows: the order of the work, and what happens when a piece of it fails."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from typing import Any
+
+from prefect import flow
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from ..errors import ConfigurationError
+from ..transforms.readers.dumps import site_hints
+from ..transforms.settings.operations import ComputeSettings
+from . import days, dumps, tasks
+from .inputs import InputFile
+from .investments import intersections_due
+from .ledger import expire_pings, update_ledger
+from .planning import inputs_stamp, record_plans
+from .run import Run
+from .schedules import feed_paths, update_schedules, versions_in
+from .staging import Staging
+from .summaries import update_streets
+
+log = logging.getLogger(__name__)
+
+
+def _task_runner(compute: ComputeSettings) -> TaskRunner[Any]:
+    if compute.dask_address is None:
+        return ThreadPoolTaskRunner(max_workers=compute.workers)
+    try:
+        from distributed import Client
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise ConfigurationError("compute.dask_address needs Buswave's `dask` extra, which is not installed.") from None
+    try:
+        Client(compute.dask_address, timeout=10).close()
+    except (OSError, ValueError):
+        raise ConfigurationError(
+            f"No Dask scheduler answers at compute.dask_address, {compute.dask_address}."
+        ) from None
+    return DaskTaskRunner(address=compute.dask_address)
+
+
+def _as_flow(name: str, run: Run, steps: Callable[[Run], None]) -> None:
+    """The run is no flow parameter, because Prefect would send all of it to the server."""
+
+    @flow(name=name, flow_run_name=run.inputs.site.folder.name, task_runner=_task_runner(run.settings.compute))
+    def ordered() -> None:
+        steps(run)
+
+    ordered()
+
+
+def measure_flow(run: Run) -> None:
+    """From the inbox to published measurements."""
+    _as_flow("buswave-measure", run, _measure)
+
+
+def plan_flow(run: Run) -> None:
+    """From published measurements to published plans, priority sites and lane designs."""
+    _as_flow("buswave-plan", run, _plan)
+
+
+def _measure(run: Run) -> None:
+    with run.stage("network"):
+        update_schedules(run.store, run.inputs)
+        tasks.build_networks(run.store, run.inputs)
+    with run.stage("read"):
+        _read_dumps(run)
+    with run.stage("measure"):
+        _measure_days(run)
+    with run.stage("speeds"):
+        _estimate_speeds(run)
+    with run.stage("summarize"):
+        update_streets(run.store)
+        tasks.summarize_window(run)
+        expire_pings(run.store, run.settings.storage.keep_pings_days)
+        update_ledger(run.store)
+    with run.stage("publish"):
+        tasks.publish(run.store)
+
+
+def _read_dumps(run: Run) -> None:
+    store = run.store
+    staging = Staging(store.folder, run.settings, store.draft.timezone, versions_in(store.draft))
+    stamp = dumps.reading_stamp(run.inputs, store.draft.timezone)
+
+    def read(files: list[InputFile]) -> None:
+        hints = site_hints(list(feed_paths(store, run.inputs).values())) if files else None
+        futures = [tasks.read_dump.submit(staging, file, hints, stamp) for file in files]
+        for file, future in zip(files, futures, strict=True):
+            dumps.record_dump(store, file, future.result())
+            store.checkpoint()
+
+    read(dumps.files_to_read(store, run.inputs))
+    dumps.withdraw_removed(store, run.inputs)
+    for its_id, dump in dumps.dumps_to_date_again(store.draft, staging).items():
+        store.put(f"dump/{its_id}", tasks.date_dump_again(staging, dump))
+    expired = {its_id for due in days.days_due(run) for its_id in due.expired_dumps}
+    read([file for file in run.inputs.dumps if dumps.dump_id(file.name, file.sha256) in expired])
+
+
+def _measure_days(run: Run) -> None:
+    days.drop_empty_days(run)
+    started = []
+    for due in days.days_due(run):
+        if due.expired_dumps:
+            log.warning("%s stays as it is: its raw pings have expired and its dumps have left the inbox.", due.day)
+        elif not days.hold_if_unscheduled(run, due):
+            work, parts = days.day_work(run, due.day, due.version), due.parts(run.settings.compute.part_pings)
+            started.append((due, work, [tasks.measure_part.submit(work, due.sources, n, parts) for n in range(parts)]))
+    for due, work, futures in started:
+        with _held_on_fault(run, due.day):
+            measured = []
+            for number, future in enumerate(futures, start=1):
+                measured.append(future.result())
+                if len(futures) > 1:
+                    log.info("Measuring %s: part %s of %s.", due.day, number, len(futures))
+            tasks.check_day(run, due, tasks.profile_day(work, measured))
+        run.store.checkpoint()
+
+
+def _estimate_speeds(run: Run) -> None:
+    """Holding a day changes the days that later speeds rest on, so this goes round until nothing is left."""
+    tried: set[tuple[date, str]] = set()
+    while due_now := [due for due in days.speeds_due(run) if (due.work.day, due.stamp) not in tried]:
+        log.info("Estimating speeds for %s day%s.", len(due_now), "s" * (len(due_now) > 1))
+        tried |= {(due.work.day, due.stamp) for due in due_now}
+        futures = [tasks.estimate_speeds.submit(due.work, due.measured, due.earlier_profiles) for due in due_now]
+        for due, future in zip(due_now, futures, strict=True):
+            with _held_on_fault(run, due.work.day):
+                tasks.check_speeds(run, due, future.result())
+
+
+@contextmanager
+def _held_on_fault(run: Run, day: date) -> Iterator[None]:
+    """A fault of Buswave's own on one day holds that day and spares the others. A fault of the machine stops all."""
+    try:
+        yield
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:
+        log.exception("Buswave failed on %s:", day)
+        days.hold(run, day, f"Buswave failed on it ({type(error).__name__}: {error})".splitlines()[0])
+
+
+def _plan(run: Run) -> None:
+    store, timing = run.store, run.settings.timing
+    with run.stage("plan"):
+        designs = {file.name: tasks.design_lanes.submit(store.folder, file) for file in intersections_due(run)}
+        started = []
+        for due in tasks.measure_corridors(run):
+            if store.draft.is_current(due.history_key, inputs_stamp(due, timing)):
+                record_plans(run, due, [], store.draft.bundles[due.history_key].facts["failures"])
+                log.info("%s: nothing that its plans rest on has changed.", due.file)
+            else:
+                started.append((due, tasks.solve_corridor.submit(due.measured.corridor, timing)))
+        for due, future in started:
+            record_plans(run, due, *future.result())
+    with run.stage("priority and lanes"):
+        tasks.rank_priority_sites(run)
+        for name, design in designs.items():
+            store.put(f"lanes/{name}", design.result())
+    tasks.publish(store)

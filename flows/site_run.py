@@ -1,0 +1,105 @@
+"""One run on one site, from taking the lock to telling someone. Prefect starts only if there is work for it."""
+
+import logging
+import time
+from contextlib import suppress
+
+from ..transforms.readers.gtfs_files import find_feeds
+from ..transforms.settings.site import load_settings
+from ..warehouse.manifest import Manifest, fingerprint
+from ..warehouse.run_log import RunRecord, read_runs, record_run
+from ..warehouse.site import Site
+from ..warehouse.store import Store, open_store
+from .inputs import survey
+from .run import Request, Run
+from .server import prefect_api
+from .webhook import notify
+
+log = logging.getLogger(__name__)
+
+SETTLED = "settled.txt"
+
+
+def run_site(site: Site, request: Request, flow_name: str = "nightly") -> RunRecord:
+    """Brings the warehouse up to date. What stands refused or held afterwards is in the record's `problems`."""
+    webhook_url = load_settings(site).schedule.webhook_url
+    record = RunRecord(flow_name)
+    started = time.perf_counter()
+    try:
+        find_feeds(site.folder)
+        with open_store(site) as store:
+            earlier = read_runs(site)
+            record_run(site, record)
+            try:
+                _work(store, request, record)
+            except BaseException as error:
+                record.outcome, record.problems = "failed", [str(error) or type(error).__name__]
+                raise
+            finally:
+                record.seconds = round(time.perf_counter() - started, 1)
+                with suppress(OSError):  # A full disk must not hide the error that it caused.
+                    record_run(site, record)
+    except Exception as error:
+        notify(webhook_url, site, "failed", [str(error)])
+        raise
+    told = {problem for run in earlier[-1:] for problem in run.problems}
+    notify(webhook_url, site, record.outcome, [problem for problem in record.problems if problem not in told])
+    return record
+
+
+def _work(store: Store, request: Request, record: RunRecord) -> None:
+    store.clear_away()
+    store.swap_in_database()
+    before = store.published
+    run = Run(store, survey(store.site), request, record)
+    plan = request.optimize is not False and bool(
+        run.inputs.corridors or run.inputs.intersections or _has_plans(before)
+    )
+    forced = request.is_partial or request.release or (request.optimize and plan)
+    if not forced and not store.has_changes and _is_settled(run, plan=plan):
+        log.info("Nothing new in %s.", store.site.folder)
+        record.outcome = "nothing to do"
+    else:
+        (store.folder / SETTLED).unlink(missing_ok=True)
+        _run_flows(run, plan=plan)
+        store.clear_away()
+        if not request.is_partial and all(held.stamp for held in store.published.of_kind("held").values()):
+            (store.folder / SETTLED).write_text(_state(run, planned=plan))
+        record.outcome = "ok"
+    after = store.published
+    changed = {key: bundle for key, bundle in after.bundles.items() if before.bundles.get(key) != bundle}
+    measured = after.of_kind("measured")
+    record.days_published = [day for day in measured if f"speeds/{day}" in changed and f"measured/{day}" in changed]
+    for key, bundle in changed.items():
+        for warning in bundle.warnings:
+            if key not in before.bundles or warning not in before.bundles[key].warnings:
+                log.warning("Warning: %s", warning)
+    if problems := after.problems():
+        record.outcome, record.problems = "problems", problems
+
+
+def _has_plans(manifest: Manifest) -> bool:
+    return bool(manifest.of_kind("corridor") or manifest.of_kind("lanes"))
+
+
+def _state(run: Run, *, planned: bool) -> str:
+    return fingerprint(run.inputs.stamp, run.store.published.catalog, planned)
+
+
+def _is_settled(run: Run, *, plan: bool) -> bool:
+    """Whether the last run finished all that these same inputs call for."""
+    marker = run.store.folder / SETTLED
+    return marker.exists() and marker.read_text() in {_state(run, planned=True), _state(run, planned=plan)}
+
+
+def _run_flows(run: Run, *, plan: bool) -> None:
+    started = time.perf_counter()
+    log.info("Starting Prefect.")
+    with prefect_api() as wait_for_api:
+        from .nightly import measure_flow, plan_flow  # The libraries load while the server starts.
+
+        wait_for_api()
+        run.record.stage_seconds["start"] = round(time.perf_counter() - started, 2)
+        measure_flow(run)
+        if plan:
+            plan_flow(run)

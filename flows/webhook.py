@@ -1,0 +1,28 @@
+"""Tells someone when a run needs a look."""
+
+import logging
+
+import httpx
+
+from ..warehouse.site import Site
+
+log = logging.getLogger(__name__)
+
+TIMEOUT_S = 10
+
+
+def notify(url: str | None, site: Site, outcome: str, problems: list[str]) -> None:
+    """Posts the problems as JSON, with a `text` for chat services. The address may hold a secret, so it is not logged."""
+    if url is None or not problems:
+        return
+    text = "\n".join([f"Buswave on {site.folder.name}:", *problems])
+    # Chat services read <…> as a link or a mention, and the problems quote users' files.
+    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    body = {"text": text, "site": site.folder.name, "outcome": outcome, "problems": problems}
+    try:
+        response = httpx.post(url, json=body, timeout=TIMEOUT_S)
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        log.warning("The webhook could not be reached: %s.", type(error).__name__)
+    else:
+        if not response.is_success:
+            log.warning("The webhook answered %s.", response.status_code)

@@ -1,0 +1,131 @@
+"""What is expected of a day before it is published."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import median
+
+from .audit import Faults
+
+# Shares say little about a handful of pings, or about the few past midnight in another day's dump.
+FEWEST_JUDGED_ROWS = 50
+SMALLEST_JUDGED_SHARE = 0.05
+
+_RULES = {
+    "key": ("keys are unique", "repeat a key"),
+    "missing": ("required values are present", "lack a required value"),
+    "range": ("values are in range", "have a value out of range"),
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """`observed` must lie between the bounds. `failure` says in plain words what it means if it does not."""
+
+    table_name: str
+    expectation: str
+    observed: float
+    failure: str
+    minimum: float | None = None
+    maximum: float | None = None
+    blocking: bool = True
+
+
+@dataclass(frozen=True)
+class Limits:
+    min_kept_share: float
+    min_matched_share: float
+    min_volume_share: float
+    max_gap_minutes: float
+    max_silent_share: float
+
+
+@dataclass(frozen=True)
+class DaySummary:
+    rows_read: int
+    fullest_day_rows: int  # of the dumps that this day's rows came from
+    pings: int
+    rejected: dict[str, int]  # by reason
+    matched_rows: int
+    in_service: int  # pings that name a route or trip; all pings where none does
+    unmatched_in_service: dict[str, int]  # by reason
+    longest_gap_minutes: float
+    vehicles: frozenset[str]
+    faults: Faults
+
+
+def declaration_checks(faults: Faults) -> Iterator[Check]:
+    for table, counts in faults.items():
+        for rule, (expectation, wrong) in _RULES.items():
+            broken = {name.partition(":")[2]: rows for name, rows in counts.items() if name.startswith(f"{rule}:")}
+            rows = sum(broken.values())
+            yield Check(table, expectation, rows, f"{rows:,} rows of {table} {wrong} ({'; '.join(broken)})", maximum=0)
+
+
+def schedule_check(lack: str | None) -> Check:
+    return Check("service_days", "a schedule covers the day", lack is None, lack or "", minimum=1)
+
+
+def day_checks(day: DaySummary, like_days: list[tuple[int, frozenset[str]]], limits: Limits) -> Iterator[Check]:
+    """`like_days` has the number of pings and the vehicles of each earlier like day."""
+    yield from declaration_checks(day.faults)
+    yield from _accounting_checks(day)
+    judged = day.rows_read >= max(FEWEST_JUDGED_ROWS, SMALLEST_JUDGED_SHARE * day.fullest_day_rows)
+    yield from _share_checks(day, limits, blocking=judged)
+    yield Check(
+        "pings",
+        "no long gap in service",
+        day.longest_gap_minutes,
+        f"no bus reported for {day.longest_gap_minutes:.0f} minutes",
+        maximum=limits.max_gap_minutes,
+        blocking=False,
+    )
+    if like_days:
+        yield from _like_day_checks(day, like_days, limits)
+
+
+def _accounting_checks(day: DaySummary) -> Iterator[Check]:
+    for table, expectation, expected, stored in (
+        ("pings", "every row is kept or rejected", day.rows_read, day.pings + sum(day.rejected.values())),
+        ("matched_pings", "every ping is matched or has a reason", day.pings, day.matched_rows),
+    ):
+        failure = f"{stored:,} rows were stored for {expected:,} read"
+        yield Check(table, expectation, stored - expected, failure, minimum=0, maximum=0)
+
+
+def _share_checks(day: DaySummary, limits: Limits, *, blocking: bool) -> Iterator[Check]:
+    unusable = {reason: rows for reason, rows in day.rejected.items() if reason != "repeat"}
+    rows = day.pings + sum(unusable.values())
+    for table, expectation, whole, lost, floor, claim in (
+        ("pings", "enough rows are usable", rows, unusable, limits.min_kept_share, "rows are usable"),
+        (
+            "matched_pings",
+            "enough pings are matched",
+            day.in_service,
+            day.unmatched_in_service,
+            limits.min_matched_share,
+            "in-service pings lie on a route",
+        ),
+    ):
+        share = 1 - sum(lost.values()) / whole if whole else 1.0
+        causes = ", ".join(f"{n:,} {reason}" for reason, n in sorted(lost.items(), key=lambda item: -item[1])[:3])
+        failure = f"only {share:.0%} of {whole:,} {claim}, and {floor:.0%} must ({causes})"
+        yield Check(table, expectation, share, failure, minimum=floor, blocking=blocking)
+
+
+def _like_day_checks(day: DaySummary, like_days: list[tuple[int, frozenset[str]]], limits: Limits) -> Iterator[Check]:
+    usual_pings = median(pings for pings, _ in like_days)
+    volume = day.pings / max(usual_pings, 1)
+    failure = f"{day.pings:,} pings are {volume:.0%} of the {usual_pings:,.0f} that like days had"
+    yield Check("pings", "volume is as on like days", volume, failure, minimum=limits.min_volume_share, blocking=False)
+
+    regulars = frozenset.intersection(*(vehicles for _, vehicles in like_days))
+    silent = sorted(regulars - day.vehicles)
+    named = ", ".join(silent[:5]) + (", …" if len(silent) > 5 else "")
+    yield Check(
+        "pings",
+        "the usual vehicles reported",
+        len(silent) / max(len(regulars), 1),
+        f"{len(silent)} of the {len(regulars)} vehicles seen on every like day sent nothing ({named})",
+        maximum=limits.max_silent_share,
+        blocking=False,
+    )

@@ -1,0 +1,49 @@
+"""One version of the warehouse, to read. Later runs never change what it returns."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+import duckdb
+import polars as pl
+
+from .catalog import connect, published_manifest
+from .manifest import Manifest
+from .parquet import scan_table
+from .site import Site
+from .tables.declaration import Table
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    site: Site
+    manifest: Manifest
+
+    @classmethod
+    def open(cls, site: Site) -> "Snapshot":
+        """What is published now. Raises ConfigurationError before the first run."""
+        return cls(site, published_manifest(site))
+
+    @property
+    def timezone(self) -> str:
+        return self.manifest.timezone
+
+    @property
+    def days(self) -> list[date]:
+        """The published service dates, oldest first."""
+        return list(self.manifest.by_day("measured"))
+
+    def window(self, length_days: int) -> list[date]:
+        """The published days in a window that ends at the newest of them."""
+        days = self.days
+        return [day for day in days if day > days[-1] - timedelta(days=length_days)]
+
+    def scan(self, table: Table, days: list[date] | None = None) -> pl.LazyFrame:
+        """A stored table; of a daily one, only `days` if they are given."""
+        return scan_table(self.site.warehouse, self.manifest.files_of(table.name, days if table.daily else None), table)
+
+    def read(self, table: Table) -> pl.DataFrame:
+        return self.scan(table).collect()
+
+    def connect(self) -> duckdb.DuckDBPyConnection:
+        """A read-only SQL connection to the tables and views."""
+        return connect(self.site, self.manifest)

@@ -1,0 +1,25 @@
+"""All stored tables, and the views that are computed from them."""
+
+from importlib.resources import files
+
+from . import matching, network, operations, pings, planning, speeds, trajectories
+from .declaration import Table
+from .views import ANALYST_VIEWS
+
+TABLES: tuple[Table, ...] = (
+    *pings.TABLES,
+    *operations.TABLES,
+    *network.TABLES,
+    *matching.TABLES,
+    *trajectories.TABLES,
+    *speeds.TABLES,
+    *planning.TABLES,
+)
+
+# In an order in which each uses only those before it.
+VIEWS: tuple[Table, ...] = (*speeds.VIEWS, *ANALYST_VIEWS)
+
+
+def view_sql(view: Table) -> str:
+    """The view's SELECT, from the file in `warehouse/sql` that bears its name."""
+    return (files("buswave.warehouse") / "sql" / f"{view.name}.sql").read_text(encoding="utf-8")
