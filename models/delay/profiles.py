@@ -11,7 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from .traffic import BUS_EXTRA_START_S, FULL_STOP_S
+# Numba's cache does not notice a change in another file, so the compiled code's constants stay in this one.
+# A bus loses this much more than a car in pulling away, and, braking gently, uses this much more of the yellow.
+BUS_EXTRA_START_S = 2.0
+BUS_EXTRA_YELLOW_S = 1.0
+# A shorter wait is taken by slowing down.
+FULL_STOP_S = 4.0
 
 # The rows of a signal's `windows`, each an effective green as (start, length). Add the direction, 0 or 1, to the first
 # two.
@@ -35,6 +40,7 @@ APPROACH = np.dtype(
             "past_bus_vps",  # What gets past a bus at a stop; 0 where buses block nobody.
             "overflow",  # Vehicles left over from earlier cycles, on average.
             "bus_behind_cars",  # 1, or 0 in a bus lane.
+            "kerb_queue_share",  # The queue in the buses' lane, as a share of the mean lane's.
             "stop_to_line_s",  # From the link's last stop to the stop line: a bus's run, and the start wave's.
             "stop_wave_s",
             "stop_storage",  # Cars that fit between them; infinite with no stop.
@@ -130,11 +136,20 @@ def _mean_wait_s(departures: np.ndarray, queues: np.ndarray, bin_s: float) -> fl
 
 @njit(cache=True)
 def _served_after_s(time_s: float, ahead: float, window: np.ndarray, rate_vps: float, cycle_s: float) -> float:
-    """How long after `time_s` the signal has let `ahead` vehicles go and shows green."""
+    """How long after `time_s` the signal has let `ahead` vehicles go, and a bus may follow them."""
     into_s = time_s - window[0]
     into_s -= cycle_s * math.floor(into_s / cycle_s)
     needed_s = min(into_s, window[1]) + ahead / rate_vps
-    return needed_s + math.floor(needed_s / window[1]) * (cycle_s - window[1]) - into_s
+    if into_s >= window[1] + BUS_EXTRA_YELLOW_S:
+        reds = math.floor(needed_s / window[1])
+    else:
+        reds = math.floor(max(needed_s - BUS_EXTRA_YELLOW_S, 0.0) / window[1])
+    return max(needed_s + reds * (cycle_s - window[1]) - into_s, 0.0)
+
+
+@njit(cache=True)
+def _ahead_of_bus(queue: float, approach: np.void) -> float:
+    return approach["bus_behind_cars"] * (approach["kerb_queue_share"] * queue + approach["overflow"])
 
 
 @njit(cache=True)
@@ -198,7 +213,7 @@ def _reach_stop(
     arrived = np.zeros(bins)
     mean_wait_s = 0.0
     for now in range(bins):
-        queue = approach["bus_behind_cars"] * (queues[(now + to_line) % bins] + approach["overflow"])
+        queue = _ahead_of_bus(queues[(now + to_line) % bins], approach)
         beyond = queue - approach["stop_storage"]
         # A queue's length varies from cycle to cycle by about its square root.
         blocked = min(max(0.5 + beyond / (3 * math.sqrt(queue + 1e-9)), 0.0), 1.0) * min(queue, 1.0)
@@ -222,7 +237,7 @@ def _cross_stop_line(
     left = np.zeros(bins)
     mean_wait_s = stopped = 0.0
     for now in range(bins):
-        ahead = approach["bus_behind_cars"] * ((queues[now - 1] + queues[now]) / 2 + approach["overflow"])
+        ahead = _ahead_of_bus((queues[now - 1] + queues[now]) / 2, approach)
         wait_s = _served_after_s((now + 0.5) * bin_s, ahead, window, approach["through_vps"], cycle_s)
         wait_s = max(wait_s - saved_s[now], 0.0)
         stops = min(wait_s / FULL_STOP_S, 1.0)

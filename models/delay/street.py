@@ -19,11 +19,13 @@ RIGHT_FLOW_SHARE = 0.85
 # What a car loses in slowing for a corner, even on an empty street.
 TURN_LOSS_S = 2.0
 # Cars keep to the pace of the slower among them: their time on a link grows by this share in a saturated lane.
-CROWDING = 0.25
+CROWDING = 0.3
 # How fast the start of movement runs back along a queue.
 START_WAVE_MPS = 6.0
-# The flow past a bus at a stop, in lanes lost. Less than one, since drivers see it coming and some stops have a bay.
-LANES_LOST_AT_STOP = 0.9
+# A bus at a stop closes its lane, and merging costs part of the next.
+LANES_LOST_AT_STOP = 1.25
+# Cars that have another lane shun the one that buses use, so its queue is this share of the mean.
+KERB_QUEUE_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -142,6 +144,7 @@ def _load_signals(
             TURN_LOSS_S * (1 - known(arrival.approach.through_vph) / arrival.vph) if arrival.vph else 0
         )
         row["bus_behind_cars"] = not corridor.bus_lane
+        row["kerb_queue_share"] = KERB_QUEUE_SHARE if arrival.road and arrival.lanes > 1 else 1
         row["stop_storage"] = row["storage"] = np.inf
         if place:
             before = demand.arrivals[direction][place - 1]

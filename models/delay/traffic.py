@@ -25,10 +25,6 @@ BUS_SPEED_SPREAD = 0.05
 START_LAG_S = 3.0
 # Drivers too close to stop use this much of the yellow.
 YELLOW_USED_S = 2.0
-# A bus loses this much more than a car in pulling away.
-BUS_EXTRA_START_S = 3.0
-# A shorter wait is taken by slowing down.
-FULL_STOP_S = 4.0
 
 
 def as_shown(window: Window) -> Window:

@@ -1,0 +1,211 @@
+"""The `person-delay` plan and the delay model, judged by SUMO on the generated cases. About a quarter of an hour."""
+
+import argparse
+import hashlib
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import polars as pl
+from defusedxml.ElementTree import parse
+from scipy.stats import spearmanr
+
+from buswave.models.delay.predict import predict_delay
+from buswave.models.optimize import optimize
+from buswave.models.sumo import programs
+from buswave.models.sumo.lights import add_fixed_program
+from buswave.models.sumo.network import NETWORK_FILE, signal_node
+from buswave.models.sumo.results import estimate
+from buswave.models.sumo.simulate import MEASURED_S, built, simulate
+from buswave.models.sumo.trips import draw_trips, write_routes
+from buswave.models.timing.corridor import DIRECTIONS, Corridor
+from buswave.models.timing.corridor_file import load_corridor
+from buswave.models.timing.plan import Plan, build_plan, load_plan, plan_layouts, todays_plan
+from buswave.transforms.settings.timing import TimingSettings
+
+CASES = ("generated-6", "generated-8", "generated-10")
+RIVALS = ("multiband", "multiband-bus", "tlsCoordinator")
+RANKED_PLANS = 30
+# The ranked plans are the models' own with their offsets disturbed by these standard deviations, up to pure chance.
+DISTURBANCES_S = (4, 8, 15, 25, 90)
+
+
+@dataclass(frozen=True)
+class Bench:
+    """The data folder, and where runs are kept between calls, if anywhere."""
+
+    data: Path
+    cache: Path | None
+
+    def corridor(self, case: str) -> Corridor:
+        return load_corridor(self.data / "cases" / f"{case}.toml")
+
+    def plans(self, corridor: Corridor) -> dict[str, Plan]:
+        plans = {"today": todays_plan(corridor), "tlsCoordinator": coordinated_by_sumo(corridor)}
+        for model in ("multiband", "multiband-bus", "person-delay"):
+            started = time.process_time()
+            plans[model] = optimize(corridor, model, TimingSettings())
+            print(f"{corridor.name}: {model} took {time.process_time() - started:.1f} s of CPU", file=sys.stderr)
+        return plans
+
+    def delays_s(self, corridor: Corridor, plan: Plan, seeds: int) -> np.ndarray:
+        """Bus, car and person delay, a row a seed."""
+        rows = []
+        for seed in range(1, seeds + 1):
+            inputs = f"{corridor.model_dump_json()} {plan.cycle_s} {plan.signals} {seed}"
+            kept = self.cache / f"{hashlib.sha256(inputs.encode()).hexdigest()}.json" if self.cache else None
+            if kept and kept.exists():
+                rows.append(json.loads(kept.read_text()))
+                continue
+            delay = simulate(corridor, plan, [seed]).delay
+            rows.append([delay.bus_delay_s, delay.car_delay_s, delay.person_delay_s])
+            if kept:
+                kept.write_text(json.dumps(rows[-1]))
+        return np.array(rows)
+
+
+def coordinated_by_sumo(corridor: Corridor) -> Plan:
+    """SUMO's tlsCoordinator, given today's phases, each cycle beginning with the main street's, and the routes."""
+    layouts = plan_layouts(corridor, build_plan(corridor, corridor.cycle_s, [0] * len(corridor.signals)))
+    plan = build_plan(corridor, corridor.cycle_s, [-layout.main_start_s for layout in layouts])
+    with built(corridor) as scenario:
+        lights = Element("additional")
+        for signal, layout in enumerate(plan_layouts(corridor, plan)):
+            add_fixed_program(lights, signal, layout, scenario.movements[signal], round(corridor.cycle_s))
+        programs.write(lights, scenario.folder / "lights.xml")
+        write_routes(
+            corridor, draw_trips(corridor, scenario.demand, plan, 0, MEASURED_S), scenario.folder / "routes.xml"
+        )
+        tool = programs.sumo_home() / "tools" / "tlsCoordinator.py"
+        words = [
+            sys.executable,
+            str(tool),
+            "-n",
+            NETWORK_FILE,
+            "-r",
+            "routes.xml",
+            "-a",
+            "lights.xml",
+            "-o",
+            "found.xml",
+        ]
+        subprocess.run(words, cwd=scenario.folder, check=True, capture_output=True)
+        found = {each.get("id"): each.get("offset") for each in parse(scenario.folder / "found.xml").iter("tlLogic")}
+    offsets_s = [offset_s + float(found[signal_node(signal)]) for signal, offset_s in enumerate(plan.offsets_s)]
+    return build_plan(corridor, corridor.cycle_s, offsets_s)
+
+
+def table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    for row in (heading, ["---"] * len(heading), *rows):
+        print("|", " | ".join(row), "|", flush=True)
+    print()
+
+
+def against_rivals(bench: Bench, seeds: int) -> None:
+    """Person delay in SUMO, and the saving over today that the model predicted."""
+    rows, savings, cuts = [], [], []
+    for case in CASES:
+        corridor = bench.corridor(case)
+        plans = bench.plans(corridor)
+        person_s = {name: bench.delays_s(corridor, plan, seeds)[:, 2] for name, plan in plans.items()}
+        best_s = min((person_s[name] for name in RIVALS), key=np.mean)
+        cut = estimate(((best_s - person_s["person-delay"]) / best_s.mean()).tolist())
+        cuts.append(cut.mean)
+        means = [f"{person_s[name].mean():.1f}" for name in ("today", *RIVALS, "person-delay")]
+        rows.append([case, *means, f"{cut.mean:.1%} ± {cut.margin or 0:.1%}"])
+        today_s, plan_s = (predict_delay(corridor, plans[name]).person_delay_s for name in ("today", "person-delay"))
+        simulated_s = person_s["today"].mean() - person_s["person-delay"].mean()
+        savings.append(
+            [case, f"{today_s - plan_s:.1f}", f"{simulated_s:.1f}", f"{(today_s - plan_s) / simulated_s - 1:+.0%}"]
+        )
+    rows.append(["Mean", *[""] * 5, f"{np.mean(cuts):.1%}"])
+    table(["Delay a person, s", "Today", *RIVALS, "person-delay", "Below the best rival"], rows)
+    table(["person-delay's saving over today, s a person", "Predicted", "SUMO", "Error"], savings)
+
+
+def varied_plans(corridor: Corridor, plans: list[Plan]) -> Iterator[Plan]:
+    yield from plans
+    random = np.random.default_rng(0)
+    for number in range(RANKED_PLANS - len(plans)):
+        plan, sd_s = plans[number % len(plans)], DISTURBANCES_S[number // len(plans)]
+        offsets_s = np.round(plan.offsets_s + random.normal(0, sd_s, len(plan.signals)))
+        yield build_plan(corridor, plan.cycle_s, offsets_s.tolist(), plan.left_orders)
+
+
+def ranking(bench: Bench, case: str, seeds: int) -> None:
+    """Savings are between every two of the plans."""
+    corridor = bench.corridor(case)
+    plans = list(varied_plans(corridor, list(bench.plans(corridor).values())))
+    simulated = np.array([bench.delays_s(corridor, plan, seeds).mean(axis=0) for plan in plans])
+    delays = [predict_delay(corridor, plan) for plan in plans]
+    predicted = np.array([[each.bus_delay_s, each.car_delay_s, each.person_delay_s] for each in delays])
+    rows = []
+    for mode, truth, model in zip(("Bus", "Car", "Person"), simulated.T, predicted.T, strict=True):
+        savings_s = np.mean([abs(first - second) for first, second in combinations(truth, 2)])
+        errors_s = np.mean([abs(first - second) for first, second in combinations(model - truth, 2)])
+        figures = f"{spearmanr(truth, model).statistic:.3f}", f"{np.mean(model - truth):+.1f}"
+        rows.append([mode, f"{truth.min():.0f}-{truth.max():.0f}", *figures, f"{savings_s:.1f}", f"{errors_s:.1f}"])
+    heading = "Range in SUMO, s", "Spearman", "Bias, s", "Mean saving, s", "Its mean absolute error, s"
+    table([f"{len(plans)} plans on {case}", *heading], rows)
+
+
+def against_simtown(bench: Bench) -> None:
+    """Buses' delay by link in a SUMO model that was built apart from ours."""
+    truth = bench.data / "data" / "simtown" / "truth"
+    corridor = load_corridor(truth / "corridor.toml")
+    rows = predict_delay(corridor, load_plan(truth / "plan.json", corridor)).by_signal
+    predicted = {(row.signal_id, row.approach): row.bus_delay_s for row in rows}
+    passed_at = pl.col("passed_at").str.to_datetime(time_zone="UTC")
+    links = (
+        pl.read_csv(truth / "signal_passages.csv.gz")
+        .with_columns(passed_at)
+        .sort("passed_at")
+        .with_columns(
+            link_s=pl.col("passed_at").diff().dt.total_seconds().over("service_date", "trip_id"),
+            before=pl.col("signal_id").shift().over("service_date", "trip_id"),
+        )
+        .group_by("before", "signal_id")
+        .agg(pl.col("link_s").mean())
+    )
+    link_s = {(before, after): seconds for before, after, seconds in links.iter_rows()}
+    ids, results = corridor.signal_ids, []
+    for direction in DIRECTIONS:
+        legs = corridor.legs(direction)
+        true_s = np.array([link_s[ids[leg.upstream], ids[leg.downstream]] - leg.travel.bus_s for leg in legs])
+        model_s = np.array([predicted[ids[leg.downstream], direction] for leg in legs])
+        results.append(
+            [direction, f"{true_s.sum():.0f}", f"{model_s.sum():.0f}", f"{np.abs(model_s - true_s).mean():.1f}"]
+        )
+    table(["Simtown's bus delay, first signal to last, s", "True", "Predicted", "Mean absolute error a link"], results)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", nargs="?", type=Path, default=Path("../shared"), help="the third-party data folder")
+    parser.add_argument("--only", choices=("rivals", "ranking", "simtown"), help="one of the three comparisons")
+    parser.add_argument("--seeds", type=int, default=3, help="for the rivals; the ranking takes two")
+    parser.add_argument("--rank-on", choices=CASES, default=CASES[0])
+    parser.add_argument("--cache", type=Path, help="a folder that keeps runs; empty it when the simulation changes")
+    args = parser.parse_args()
+    if not (args.data / "cases").is_dir():
+        sys.exit(f"{args.data / 'cases'} is absent: this benchmark needs the third-party data folder.")
+    if args.cache:
+        args.cache.mkdir(parents=True, exist_ok=True)
+    bench = Bench(args.data, args.cache)
+    if args.only in (None, "rivals"):
+        against_rivals(bench, args.seeds)
+    if args.only in (None, "ranking"):
+        ranking(bench, args.rank_on, seeds=2)
+    if args.only in (None, "simtown"):
+        against_simtown(bench)
+
+
+if __name__ == "__main__":
+    main()
