@@ -13,7 +13,7 @@ from ...transforms.trajectories.compiling import cached, compiled
 
 CYCLES_S = np.arange(40, 240.25, 0.5)  # controllers count whole seconds, and a half cycle may end in .5
 HELD_S = 5.0  # a bus that stood this long is taken to have been held by the signal
-FREE_WEIGHT = 0.4  # held buses leave together at the start of green; the others spread over all of it
+FREE_WEIGHT = 0.3  # held buses leave together at the start of green; the others spread over all of it
 
 # `stream` numbers the approaches and movements. `clock_s` is the local time of day.
 PASSAGE = np.dtype([("stream", "i8"), ("day", "i8"), ("clock_s", "f8"), ("stopped_s", "f8")])
@@ -21,13 +21,17 @@ PASSAGE = np.dtype([("stream", "i8"), ("day", "i8"), ("clock_s", "f8"), ("stoppe
 _LEAST_PASSAGES, _LEAST_HELD = 12, 6
 _FALSE_ALARMS = 0.002  # the highest accepted chance that random passages would bunch as much at some cycle
 _LEAST_LEAD = 3.0  # of power over the next best cycle: odds of about 20 to 1
+_LEAST_LEAD_SHARE = 0.1  # a timetable repeats its coincidences every day, so a strong peak needs a wider lead
 _LEAST_GATHERING = 2.0  # of power that held buses gain between arriving and leaving
+_HALF_SECOND_DOUBT = 2.0  # of power: most cycles are whole seconds
 _MOST_ERROR_S = 0.5
+_SHORT_CYCLE_S = 85  # twice a longer one is rarer than a headway of that length
 _BLOCK_S = 256  # a time's phase is the product of its block's and its remainder's, both from small tables
 
 THIN = "too few passages"
 SELDOM_HELD = "buses seldom wait here"
 NO_CYCLE = "no fixed cycle seen"
+BUNCHED_BEFORE = "buses arrive already bunched"
 AMBIGUOUS = "more than one cycle fits"
 CHANGED = "the newest day shows another cycle"
 
@@ -45,6 +49,7 @@ class Spectra(NamedTuple):
     held_leaving: np.ndarray
     held_arriving: np.ndarray
     series: float
+    held_series: float  # those with a held bus
     variance: float  # of `passing`, for random times
 
 
@@ -57,7 +62,7 @@ def phase_tables() -> np.ndarray:
 
 def find_cycle(passages: np.ndarray, ping_gap_s: float, tables: np.ndarray) -> Finding:
     """One signal's cycle in one period. The passages are sorted by stream and day."""
-    finding, power = _search(passages, ping_gap_s, tables)
+    finding, _ = _search(passages, ping_gap_s, tables)
     if finding.cycle_s is None:
         return finding
     newest = passages["day"] == passages["day"].max()
@@ -87,26 +92,42 @@ def _search(passages: np.ndarray, ping_gap_s: float, tables: np.ndarray) -> tupl
         return Finding(None, 0.0, NO_CYCLE if could_show else THIN), excess
     if cycle_s**2 / (2 * np.pi * span_s * (2 * excess[best]) ** 0.5) > _MOST_ERROR_S:  # the Cramér-Rao bound
         return Finding(None, 0.0, THIN), excess
-    if lead < _LEAST_LEAD:
+    if not _gathers(spectra, cycle_s):
+        return Finding(None, 0.0, BUNCHED_BEFORE), excess
+    if lead < max(_LEAST_LEAD, _LEAST_LEAD_SHARE * excess[best]) or _may_be_part(spectra, cycle_s):
         return Finding(None, 0.0, AMBIGUOUS), excess
     return Finding(cycle_s, float((1 - false_alarm) / (1 + np.exp(-lead)))), excess
+
+
+def _gathers(spectra: Spectra, cycle_s: float) -> bool:
+    """A timetable, or the signal upstream, bunches buses before they arrive. This signal shows itself only if the
+    buses that it held leave closer together than they came; a tight platoon shows that at half the cycle."""
+    gain = spectra.held_leaving - spectra.held_arriving
+    at_half = np.interp(cycle_s / 2, CYCLES_S, gain, left=0)
+    return max(np.interp(cycle_s, CYCLES_S, gain), at_half / 2) >= _LEAST_GATHERING
+
+
+def _may_be_part(spectra: Spectra, cycle_s: float) -> bool:
+    """Buses late in a green can cancel those at its start, and leave a half or a third of the cycle the strongest.
+    The held buses alone still show the whole."""
+    held = spectra.held_leaving - spectra.held_series
+    multiples = [held[np.abs(CYCLES_S - times * cycle_s) <= times / 2].max(initial=0) for times in (2, 3)]
+    return cycle_s < _SHORT_CYCLE_S and max(multiples) > np.interp(cycle_s, CYCLES_S, held) / 2
 
 
 @cached
 def _best_cycle(spectra: Spectra, ping_gap_s: float, passages: np.ndarray) -> tuple[int, float, np.ndarray, float]:
     """The best cycle's index and lead over its rivals, each cycle's excess power, and the spread of the times.
 
-    A timetable, or the signal upstream, bunches buses before they arrive, so a cycle counts only if the held buses
-    leave closer together than they came. The pings' own rhythm leaks into reconstructed times and does not count.
+    The pings' own rhythm leaks into reconstructed times, so it cannot be the best, though it may be a rival.
     """
     # Buses that travel in bunches raise the power of every cycle.
     floor = max(np.mean(np.minimum(spectra.passing, spectra.series + 4 * spectra.variance**0.5)) / spectra.series, 1.0)
-    excess, best = np.zeros(len(CYCLES_S)), 0
+    excess, best = np.zeros(len(CYCLES_S)), -1
     for index, cycle_s in enumerate(CYCLES_S):
-        gathered = spectra.held_leaving[index] - spectra.held_arriving[index] >= _LEAST_GATHERING
-        if gathered and not _divides(cycle_s, ping_gap_s):
-            excess[index] = spectra.passing[index] / floor - spectra.series
-        best = index if excess[index] > excess[best] else best
+        excess[index] = spectra.passing[index] / floor - spectra.series - _HALF_SECOND_DOUBT * (cycle_s % 1 > 0)
+        if not _divides(cycle_s, ping_gap_s) and (best < 0 or excess[index] > excess[best]):
+            best = index
     total = squares = 0.0
     for passage in passages:
         total, squares = total + passage.clock_s, squares + passage.clock_s**2
@@ -131,7 +152,7 @@ def _spectra(passages: np.ndarray, tables: np.ndarray) -> Spectra:
     passing, held_leaving, held_arriving = np.zeros(cycles), np.zeros(cycles), np.zeros(cycles)
     sums = np.zeros((3, 2, cycles), np.float32)
     free_sum, leaving_sum, arriving_sum = sums[0], sums[1], sums[2]
-    series = variance = held = free = 0.0
+    series = held_series = variance = held = free = 0.0
     for index, passage in enumerate(passages):
         if passage.stopped_s >= HELD_S:
             _add_phases(leaving_sum, passage.clock_s, tables)
@@ -150,9 +171,10 @@ def _spectra(passages: np.ndarray, tables: np.ndarray) -> Spectra:
                 held_leaving[k] += leaving_sum[part, k] ** 2 * per_held
                 held_arriving[k] += arriving_sum[part, k] ** 2 * per_held
         series, variance = series + 1, variance + 1 - (held + free * FREE_WEIGHT**4) / weight**2
+        held_series += held > 0
         sums.fill(0)
         held = free = 0.0
-    return Spectra(passing, held_leaving, held_arriving, series, max(variance, 0.0))
+    return Spectra(passing, held_leaving, held_arriving, series, held_series, max(variance, 0.0))
 
 
 @compiled

@@ -75,6 +75,7 @@ def _fit_stops(groups: np.ndarray, counts: np.ndarray) -> np.ndarray:
             trusted_s2 += group.trust * square_s2 - group.noise_s2 * serving
         variance = 0.0
         if trust > 0:
+            dwell_s = served * trusted_s / trust
             among_served = max(trusted_s2 / trust - (trusted_s / trust) ** 2, 0.0)
             variance = (served * among_served + dwell_s**2 * max(1 / served - 1 / visits, 0.0)) / max(visits - 1, 1)
         results[stop, 0], results[stop, 1], results[stop, 2] = dwell_s / visits, math.sqrt(variance), held / visits

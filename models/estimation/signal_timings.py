@@ -12,6 +12,7 @@ from .cycle_search import PASSAGE, find_cycle, phase_tables
 from .green_windows import day_shifts, green_window
 
 _ENOUGH_PASSAGES = 1000  # for a signal and period; older days would add time and, after a retiming, error
+_GREENS_PING_GAP_S = 45.0  # with sparser pings, the error of passing times fills the red
 _SIGNAL = ["signal_id", "period"]
 _STREAM = [*_SIGNAL, "approach", "movement"]
 
@@ -42,7 +43,7 @@ def observe_timings(signal_passages: pl.LazyFrame, timezone: str) -> ObservedTim
             steady = not shifts_s.any()
             for stream, (begin, end) in enumerate(pairwise(edges), first):
                 window = green_window(own[begin:end], shifts_s[begin:end], cycle_s)
-                if window[-1] > 0:
+                if window[-1] > 0 and ping_gap_s <= _GREENS_PING_GAP_S:
                     greens.append((*names[stream], *window, int(end - begin)))
         timings.append((signal_id, period, cycle_s, confidence, because, len(own), steady))
     return ObservedTimings(
