@@ -57,7 +57,7 @@ def _add_buses_at_signal(program: Program, cars: Line, leg: Leg, headway_s: floa
         return all_buses_s * (1 - in_green_s / sent_s)
 
     name = f"buses_at_signal_{label(leg)}"
-    discharge = at_least_curve(program, name, cars.green_gap(leg), discharge_s, QUEUE_TOLERANCE_S)
+    discharge = at_least_curve(program, name, leg.link, cars.green_gap(leg), discharge_s, QUEUE_TOLERANCE_S)
     blocked = program.variable(name, 0, all_buses_s)
     program.require(name, blocked >= discharge - cars.front[leg.downstream])
     return blocked

@@ -48,7 +48,8 @@ class Model:
     """`attempts` are tried in turn until one has a solution.
 
     `through`: one band passes all signals. `whole_band`: nothing but greens limits that band, so the plan reports all
-    of it. `tabulated`: its curves hold for one cycle, so each cycle is a program of its own.
+    of it. `tabulated`: its curves hold for one cycle, so each cycle is a program of its own. `by_stretch`: it is
+    too hard to solve cold, so a search a few links at a time gives it a start.
     """
 
     modes: tuple[Mode, ...]
@@ -56,6 +57,7 @@ class Model:
     through: bool
     whole_band: bool = False
     tabulated: bool = False
+    by_stretch: bool = False
     other_keys: tuple[str, ...] = ()
 
     @property
@@ -116,7 +118,9 @@ MODELS: dict[str, Model] = {
         tabulated=True,
         other_keys=QUEUE_KEYS,
     ),
-    "busband": Model(("bus",), _or_by_link(busband, "bus"), through=False, tabulated=True, other_keys=QUEUE_KEYS),
+    "busband": Model(
+        ("bus",), _or_by_link(busband, "bus"), through=False, tabulated=True, by_stretch=True, other_keys=QUEUE_KEYS
+    ),
     "two-band": Model(MODES, TWO_BAND_ATTEMPTS, through=True, whole_band=True),
     "dual-modal": Model(
         MODES, DUAL_MODAL_ATTEMPTS, through=True, tabulated=True, other_keys=("bus_occupancy", *QUEUE_KEYS)

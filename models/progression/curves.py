@@ -14,7 +14,7 @@ Curve = Callable[[NDArray[np.float64]], NDArray[np.float64]]
 SAMPLE_S = 0.5
 
 
-def at_least_curve(program: Program, name: str, argument: Term, curve: Curve, tolerance: float) -> Term:
+def at_least_curve(program: Program, name: str, link: int, argument: Term, curve: Curve, tolerance: float) -> Term:
     """A term that the solver can push down as far as curve(argument), within `tolerance`, and no further.
 
     The curve is cut into convex runs. Within a run, mixing its corners can only overstate it, so the only binaries
@@ -26,7 +26,7 @@ def at_least_curve(program: Program, name: str, argument: Term, curve: Curve, to
     if np.ptp(heights) <= tolerance:
         return float(heights.max())
     runs = _convex_runs([(float(samples[i]), float(heights[i])) for i in _corners(samples, heights, tolerance)])
-    chosen = [program.binary(f"{name}_run_{index}") for index in range(len(runs))]
+    chosen = [program.binary(f"{name}_run_{index}", link) for index in range(len(runs))]
     program.require(f"{name}_one_run", pulp.lpSum(chosen) == 1)
     mix = []
     for index, run in enumerate(runs):

@@ -16,7 +16,8 @@ class Line:
 
     By signal: `centre`, when it passes, from the start of green; `front`, when the band's first vehicle does;
     `open`, 1 unless the band has closed to nothing there.
-    By link: `travel`, its time; `held`, the part of that which is slowing and holding; `width`, the band.
+    By link: `travel`, its time; `held`, the part of that which is slowing and holding; `width`, the band; and
+    `width_after_stop`, where it changes on the way.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Line:
     travel: dict[int, Term] = field(default_factory=dict)
     held: dict[int, Term] = field(default_factory=dict)
     width: dict[int, Term] = field(default_factory=dict)
+    width_after_stop: dict[int, Term] = field(default_factory=dict)
     front: dict[int, Term] = field(default_factory=dict)
     open: dict[int, Term] = field(default_factory=dict)
 
@@ -60,7 +62,7 @@ def add_line(program: Program, mode: Mode, legs: Sequence[Leg], *, optional: boo
         signal: program.variable(f"centre_{name}_at_{signal}", 0, bounds(program.green[signal, direction])[1])
         for signal in [legs[0].upstream, *(leg.downstream for leg in legs)]
     }
-    line = Line(name, mode, legs, optional, program.binary(f"on_{name}") if optional else 1, centre)
+    line = Line(name, mode, legs, optional, program.binary(f"on_{name}", legs[0].link) if optional else 1, centre)
     for leg in legs:
         line.held[leg.link] = _add_holding(program, leg) if mode == "bus" and program.corridor.bus_holding else 0
         line.travel[leg.link] = free_time_s(leg, mode) * program.second + line.held[leg.link]
@@ -97,7 +99,7 @@ def add_band_variable(
     widest = min(bounds(program.green[signal, line.direction])[1] for signal in signals)
     width, is_open = program.variable(f"band_{name}", 0, widest), line.on
     if may_close:
-        is_open = program.binary(f"open_{name}")
+        is_open = program.binary(f"open_{name}", signals[0])
         program.require(f"open_{name}_if_on", is_open <= line.on)
     program.require(f"band_{name}_if_open", width <= widest * is_open)
     for signal in signals:
@@ -123,8 +125,8 @@ def add_link_bands(program: Program, line: Line) -> None:
 def add_least_band(program: Program, line: Line, least_s: float) -> None:
     """width >= the least band, on every link."""
     if least_s:
-        for link, width in line.width.items():
-            program.require(f"least_band_{line.name}_on_{link}", width >= least_s * program.second)
+        for number, width in enumerate([*line.width.values(), *line.width_after_stop.values()]):
+            program.require(f"least_band_{line.name}_{number}", width >= least_s * program.second)
 
 
 def add_balance(

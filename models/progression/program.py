@@ -38,6 +38,7 @@ class Program:
         self.problem = pulp.LpProblem("progression", pulp.LpMaximize)
         self.cycles_s = sorted(cycles_s)
         self.cycle = self.cycles_s[-1]
+        self.placed: list[tuple[int, pulp.LpVariable]] = []
         # Ordered switches, so that branching on one halves the range of cycles.
         self._longer = [self.binary(f"cycle_over_{index}") for index in range(len(self.cycles_s) - 1)]
         for index, (first, second) in enumerate(pairwise(self._longer)):
@@ -53,11 +54,22 @@ class Program:
         """A continuous variable, by default between 0 and one cycle."""
         return self.problem.add_variable(name, low, self.cycle if high is None else high)
 
-    def binary(self, name: str) -> pulp.LpVariable:
-        return self.integer(name, 0, 1)
+    def binary(self, name: str, at: int | None = None) -> pulp.LpVariable:
+        return self.integer(name, 0, 1, at)
 
-    def integer(self, name: str, low: int | None = None, high: int | None = None) -> pulp.LpVariable:
-        return self.problem.add_variable(name, low, high, pulp.LpInteger)
+    def integer(
+        self, name: str, low: int | None = None, high: int | None = None, at: int | None = None
+    ) -> pulp.LpVariable:
+        """`at` is the link or signal that it belongs to, which lets a search work on one stretch at a time."""
+        variable = self.problem.add_variable(name, low, high, pulp.LpInteger)
+        if at is not None:
+            self.placed.append((at, variable))
+        return variable
+
+    def choices(self) -> dict[pulp.LpVariable, float]:
+        """The integers' values in the last solution."""
+        variables = self.problem.variables()
+        return {v: round(v.varValue) for v in variables if v.cat == pulp.LpInteger and v.varValue is not None}
 
     def require(self, name: str, constraint: pulp.LpConstraint) -> None:
         self.problem.addConstraint(constraint, name)
@@ -71,7 +83,7 @@ class Program:
         if leg.direction == "inbound":
             step = self._inbound_lag[leg.downstream] - self._inbound_lag[leg.upstream] - gap
         if leg.link in self.steps:
-            self.require(name, self.steps[leg.link] - step == self.cycle * self.integer(f"{name}_cycles"))
+            self.require(name, self.steps[leg.link] - step == self.cycle * self.integer(f"{name}_cycles", at=leg.link))
         else:
             self.steps[leg.link] = step
 
@@ -116,7 +128,7 @@ class Program:
             if len(approach.left_orders) == 1:
                 leading[direction] = left * (approach.left == "lead")
             else:
-                self.leads[index, direction] = self.binary(f"leads_{name}")
+                self.leads[index, direction] = self.binary(f"leads_{name}", index)
                 leading[direction] = self._product(f"leading_{name}", self.leads[index, direction], left)
         return leading["outbound"] - leading["inbound"]
 

@@ -12,9 +12,10 @@ from ..timing.corridor import DIRECTIONS, Corridor, known
 from ..timing.cycles import cycles_on_offer
 from ..timing.phases import on_clock, splits_at
 from ..timing.plan import Advice, Bands, LinkTimes, Mode, Plan, build_plan
+from .budget import Budget
 from .catalogue import MODELS, Model
 from .lines import Line
-from .solving import Budget, Solved, finish, solve_design
+from .solving import Solved, finish, solve_design
 from .trade_off import trade_off_curve
 
 # Tabulated models solve each cycle apart, so they try only round ones, and no more than about this many.
@@ -148,7 +149,8 @@ def _designed_bands(plan: Plan, mode: Mode, lines: Sequence[Line], measured: Ban
             widths_s = [0.0] * len(widths_s)
         for line in (line for line in lines if (line.mode, line.direction) == (mode, direction)):
             for leg in line.legs:
-                width_s = round(value(line.width[leg.link]), 2) + 0.0
+                before = line.width[leg.link]
+                width_s = round(min(value(before), value(line.width_after_stop.get(leg.link, before))), 2) + 0.0
                 if not whole_band or width_s > widths_s[leg.link] + 0.01:
                     front_s = (
                         plan.signals[leg.upstream].green(direction)[0] + value(line.centre[leg.upstream]) - width_s / 2

@@ -114,5 +114,5 @@ def _add_link_queue(program: Program, line: Line, leg: Leg, only_at_stops: bool)
         return np.minimum((clearance_s + dwell_s) * counted, arrivals.green_s)
 
     name = f"queue_{line.name}_on_{leg.link}"
-    earliest = at_least_curve(program, name, line.green_gap(leg), earliest_s, QUEUE_TOLERANCE_S)
+    earliest = at_least_curve(program, name, leg.link, line.green_gap(leg), earliest_s, QUEUE_TOLERANCE_S)
     program.require(name, line.front[leg.downstream] >= earliest - arrivals.green_s * (1 - line.open[leg.downstream]))

@@ -1,7 +1,6 @@
 """Solves a progression model: chooses the cycle, then settles ties and rounds the offsets."""
 
 import math
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,10 +11,12 @@ import pulp
 from ...transforms.settings.timing import TimingSettings
 from ..solver import InfeasibleError, Outcome, OutOfTimeError, solve, value
 from ..timing.corridor import DIRECTIONS, Corridor
+from .budget import Budget
 from .catalogue import Attempt, Model
 from .formulations import Builder, Design, persons, weighted_mean
 from .lines import free_time_s, total_held
 from .program import Program, Term, label
+from .stretches import search_by_stretch
 
 # A gain this small is the rounding of the splits, and no reason to leave today's cycle.
 CYCLE_GAIN = 0.005
@@ -42,29 +43,6 @@ class Solved:
         return self.outcome.objective / self.program.cycle
 
 
-class Budget:
-    """The solver's allowance for one model, and whether it sufficed for every solve."""
-
-    def __init__(self, seconds: float, nodes: int | None = None) -> None:
-        self._ends_at = time.monotonic() + seconds
-        self._options = {} if nodes is None else {"mip_max_nodes": nodes}
-        self.sufficed = True
-
-    @property
-    def left_s(self) -> float:
-        return self._ends_at - time.monotonic()
-
-    def maximise(self, program: Program, goal: Term, share: float = 1, start: dict | None = None) -> Outcome:
-        program.problem.setObjective(pulp.LpAffineExpression(goal))
-        try:
-            outcome = solve(program.problem, self.left_s * share, start=start, **self._options)
-        except OutOfTimeError:
-            self.sufficed = False
-            raise
-        self.sufficed &= outcome.status == "optimal"
-        return outcome
-
-
 def solve_design(
     corridor: Corridor,
     model: Model,
@@ -85,12 +63,15 @@ def solve_design(
             break
         program = Program(corridor, offer)
         design = builder(program, settings)
+        start = search_by_stretch(program, design.goals[0], budget) if model.by_stretch else None
+        # With a good start in hand, the rest of the work is mostly proof, which must not starve the other cycles.
+        share = 1 / (len(trials) - index) if start else 1 / min(len(trials) - index, 2)
         if best:
             leaves_first_cycle = best.program.cycles_s == offers[0] and offer != offers[0]
             to_beat = best.score + CYCLE_GAIN * abs(best.score) * leaves_first_cycle
             program.require("beats_the_best_so_far", design.goals[0] >= to_beat * program.cycle + KEPT_WITHIN)
         try:
-            outcome = budget.maximise(program, design.goals[0], share=1 if index == len(trials) - 1 else 0.5)
+            outcome = budget.maximise(program, design.goals[0], share, start)
         except InfeasibleError:
             continue
         except OutOfTimeError:
@@ -111,20 +92,15 @@ def _at_chosen_cycle(solved: Solved, builder: Builder, settings: TimingSettings)
     program = Program(solved.program.corridor, [solved.program.chosen_cycle_s()])
     design = builder(program, settings)
     program.problem.setObjective(pulp.LpAffineExpression(design.goals[0]))
-    choices = {variable.name: number for variable, number in _choices(solved.program).items()}
+    choices = {variable.name: number for variable, number in solved.program.choices().items()}
     start = {variable: choices[variable.name] for variable in program.problem.variables() if variable.name in choices}
     outcome = solve(program.problem, TIE_LIMIT_S, start=start, mip_max_nodes=1)
     return Solved(program, design, outcome)
 
 
-def _choices(program: Program) -> dict[pulp.LpVariable, float]:
-    variables = program.problem.variables()
-    return {v: round(v.varValue) for v in variables if v.cat == pulp.LpInteger and v.varValue is not None}
-
-
 def _fix_choices(program: Program, *, but: Sequence[pulp.LpVariable] = ()) -> None:
     free = {variable.name for variable in but}
-    for variable, number in _choices(program).items():
+    for variable, number in program.choices().items():
         if variable.name not in free:
             variable.bounds(number, number)
 
@@ -136,7 +112,7 @@ def finish(solved: Solved, model: Model, budget: Budget) -> None:
     for index, goal in enumerate(goals):
         if index:
             with suppress(OutOfTimeError):
-                budget.maximise(program, goal, start=_choices(program))
+                budget.maximise(program, goal, start=program.choices())
         floors.append(program.problem.add_variable(f"goal_{index}", value(goal) - KEPT_WITHIN))
         program.require(f"goal_{index}_kept", floors[-1] <= goal)
     if not model.whole_band and not program.corridor.bus_holding:
@@ -159,7 +135,7 @@ def _improve(program: Program, goal: Term) -> None:
     """A solve that may fail, which leaves the solution as it was."""
     program.problem.setObjective(pulp.LpAffineExpression(goal))
     with suppress(InfeasibleError, OutOfTimeError):
-        solve(program.problem, TIE_LIMIT_S, start=_choices(program), mip_max_nodes=TIE_NODES)
+        solve(program.problem, TIE_LIMIT_S, start=program.choices(), mip_max_nodes=TIE_NODES)
 
 
 def _add_untidiness(solved: Solved, model: Model) -> Term:

@@ -9,10 +9,10 @@ from scipy.special import gammainccinv, ndtr
 from ..timing.corridor import Leg, Stop, known
 from .curves import at_least_curve
 from .lines import Line, add_band_variable
-from .program import Program, Term
+from .program import Program, Term, label
 
 # The chords that stand in for the effective bandwidth may miss it by this much, in each of its two terms.
-EFFECTIVE_TOLERANCE_S = 0.25
+EFFECTIVE_TOLERANCE_S = 0.4
 
 
 def widest_band_s(stop: Stop, buses_per_s: float, reliability: float) -> float:
@@ -43,7 +43,7 @@ def add_stop_capacity(program: Program, line: Line, reliability: float) -> None:
         green, limit_s = program.green[leg.upstream, leg.direction], stop_limit_s(program, leg, reliability)
         if limit_s < green:
             name, centre = f"stop_capacity_{line.name}_on_{leg.link}", line.centre[leg.upstream]
-            at_end = program.binary(f"{name}_at_end")
+            at_end = program.binary(f"{name}_at_end", leg.link)
             program.require(name, centre - line.front[leg.upstream] <= limit_s / 2)
             program.require(f"{name}_start", centre <= limit_s / 2 + (green - limit_s / 2) * at_end)
             program.require(f"{name}_end", centre >= (green - limit_s / 2) * at_end)
@@ -79,24 +79,24 @@ def add_bands_between_stops(program: Program, line: Line) -> dict[int, Term]:
         arriving, departing = at_signal[leg.upstream], at_signal[leg.downstream]
         line.width[leg.link] = effective[leg.link] = arriving
         if leg.travel.stops:
-            name = f"{line.name}_on_{leg.link}"
-            line.width[leg.link] = effective[leg.link] = narrower = program.variable(f"narrower_{name}")
-            program.require(f"within_arriving_{name}", narrower <= arriving)
-            program.require(f"within_departing_{name}", narrower <= departing)
-            if leg.travel.dwell_sd_s:
-                effective[leg.link] = _add_effective_band(program, name, arriving, departing, leg.travel.dwell_sd_s)
+            line.width_after_stop[leg.link] = departing
+            effective[leg.link] = _add_effective_band(program, leg, arriving, departing)
     return effective
 
 
-def _add_effective_band(program: Program, name: str, arriving: Term, departing: Term, sd_s: float) -> Term:
+def _add_effective_band(program: Program, leg: Leg, arriving: Term, departing: Term) -> Term:
     """effective <= H(mean width) - H(half the difference), where H is `_mean_distance` (Chang 2017, eqs 35-36)."""
-    mean, half_difference = (arriving + departing) / 2, (arriving - departing) / 2
-    gain = -at_least_curve(program, f"kept_{name}", mean, lambda x: -_mean_distance(x, sd_s), EFFECTIVE_TOLERANCE_S)
-    loss = at_least_curve(
-        program, f"lost_{name}", half_difference, lambda x: _mean_distance(x, sd_s), EFFECTIVE_TOLERANCE_S
-    )
-    effective = program.variable(f"effective_{name}", -2 * EFFECTIVE_TOLERANCE_S)
-    program.require(f"effective_{name}_curve", effective <= gain - loss)
-    program.require(f"effective_{name}_arriving", effective <= arriving)
-    program.require(f"effective_{name}_departing", effective <= departing)
+    name, sd_s = f"effective_{label(leg)}", leg.travel.dwell_sd_s
+    effective = program.variable(name, -2 * EFFECTIVE_TOLERANCE_S)
+    program.require(f"{name}_arriving", effective <= arriving)
+    program.require(f"{name}_departing", effective <= departing)
+    if sd_s:
+        terms = [
+            at_least_curve(program, f"{name}_{part}", leg.link, argument, curve, EFFECTIVE_TOLERANCE_S)
+            for part, argument, curve in (
+                ("mean", (arriving + departing) / 2, lambda width_s: -_mean_distance(width_s, sd_s)),
+                ("difference", (arriving - departing) / 2, lambda width_s: _mean_distance(width_s, sd_s)),
+            )
+        ]
+        program.require(name, effective <= -sum(terms))
     return effective

@@ -3,9 +3,9 @@
 from ..solver import InfeasibleError, OutOfTimeError, value
 from ..timing.corridor import DIRECTIONS, Corridor, known
 from ..timing.plan import Plan, TradeOff
+from .budget import Budget
 from .formulations import both_bands, bus_travel, mean_volumes
 from .program import Program
-from .solving import Budget
 
 POINTS = 5
 SLACK_S = 0.01
