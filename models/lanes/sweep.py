@@ -42,13 +42,18 @@ class Sweep(BaseModel):
 
 
 def sweep(intersection: Intersection, varied: Varied, values: Sequence[float] | None = None) -> Sweep:
-    """Design the intersection at each value, with and without its optional bus lanes."""
+    """Design the intersection at each value, with and without its optional bus lanes.
+
+    Raises NoSolutionError if it has a design at none of them.
+    """
     if not any(map(_is_candidate, intersection.arms)):
         raise ConfigurationError(f'{intersection.name}: nothing to sweep: no arm has buses and bus_lane = "optional"')
     points = []
     for value in sorted(set(values or DEFAULT_VALUES[varied])):
         logger.info("Designing for %g %s", value, UNITS[varied])
         points.append(_point(_vary(intersection, varied, value), value))
+    if not any(point.design for point in points):
+        design_lanes(_vary(intersection, varied, points[0].value), "person")  # Raises, with the reason.
     findings = [
         _finding(points, varied, "person capacity", lambda point: point.adds_capacity),
         _finding(points, varied, "person delay", lambda point: point.cuts_delay),

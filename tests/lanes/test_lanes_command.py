@@ -38,6 +38,11 @@ def test_a_sweep_says_where_a_bus_lane_starts_to_pay(tmp_path, capsys):
     assert "By person capacity, a bus lane starts to pay between 0.5 and 40 persons a bus." in capsys.readouterr().out
 
 
+def test_a_sweep_in_which_nothing_fits_gives_the_reason(tmp_path, capsys):
+    assert main(["lanes", write_intersection(tmp_path, tee_arms(scale=4)), "--sweep", "--values", "20,40"]) == 1
+    assert "cannot fit" in capsys.readouterr().err
+
+
 def test_a_demand_sweep_scales_the_buses_and_goes_on_past_what_cannot_fit(tmp_path, capsys):
     main(["lanes", write_intersection(tmp_path, tee_arms()), "--sweep", "demand", "--values", "2,100", "--json"])
     doubled, swamped = json.loads(capsys.readouterr().out)["points"]
