@@ -49,6 +49,5 @@ class Run:
         """Times a stage for the run's record, and saves its results against a kill."""
         started = time.perf_counter()
         yield
-        if self.store.has_changes:
-            self.store.checkpoint()
+        self.store.checkpoint()
         self.record.stage_seconds[name] = round(time.perf_counter() - started, 2)

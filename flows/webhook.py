@@ -12,7 +12,7 @@ TIMEOUT_S = 10
 
 
 def notify(url: str | None, site: Site, outcome: str, problems: list[str]) -> None:
-    """Posts the problems as JSON, with a `text` for chat services. The address may hold a secret, so it is not logged."""
+    """Posts the problems as JSON, with a `text` for chat services. The address may be secret: it is never logged."""
     if url is None or not problems:
         return
     text = "\n".join([f"Buswave on {site.folder.name}:", *problems])

@@ -96,7 +96,7 @@ def _read_json(path: Path) -> dict[str, Any]:
         int(stored["format_version"])
     except (ValueError, KeyError, TypeError):
         raise ConfigurationError(
-            f"{path} is damaged. Restore it from a backup, or move the warehouse folder away to rebuild it from the inbox."
+            f"{path} is damaged. Restore it from a backup, or move the warehouse away to rebuild it from the inbox."
         ) from None
     return stored
 

@@ -33,6 +33,7 @@ log = logging.getLogger(__name__)
 
 KEEP_SUPERSEDED = timedelta(days=7)  # Connections opened before a publish still read the old files.
 LOCK_WAIT = timedelta(hours=6)
+CHECKPOINT_S = 2
 CATALOG = "catalog"
 
 
@@ -62,6 +63,7 @@ class Store:
     def __init__(self, site: Site) -> None:
         self.site = site
         self.folder = site.warehouse
+        self._next_checkpoint = 0.0
         self.published = load_manifest(self.folder / PUBLISHED) or Manifest()
         left_over = load_manifest(self.folder / DRAFT)
         resumable = left_over is not None and left_over.catalog == self.published.catalog
@@ -105,8 +107,10 @@ class Store:
             self.put(key, self.published.bundles[key])
 
     def checkpoint(self) -> None:
-        """Saves the draft, so that the run after a kill goes on from here."""
-        save_manifest(self.draft, self.folder / DRAFT)
+        """Saves the draft now and then, so that the run after a kill goes on from about here."""
+        if time.monotonic() >= self._next_checkpoint and self.has_changes:
+            save_manifest(self.draft, self.folder / DRAFT)
+            self._next_checkpoint = time.monotonic() + CHECKPOINT_S
 
     def publish(self) -> None:
         if self.has_changes:

@@ -27,7 +27,9 @@ class ScheduleSettings(Section):
     nightly: str = Field("30 3 * * *", description="Cron line of the nightly run.")
     reoptimize: str = Field("0 5 * * 1", description="Cron line of the re-optimisation.")
     webhook_url: str | None = Field(
-        None, description="Gets a JSON POST when a run fails, refuses a file or holds a day."
+        None,
+        description="Gets a JSON POST when a run fails, refuses a file or holds a day.",
+        examples=["https://example.org/hook"],
     )
 
     @field_validator("nightly", "reoptimize")
@@ -52,6 +54,7 @@ class StorageSettings(Section):
         None,
         ge=1,
         description="Drop raw pings this many days behind the newest day; measurements stay. Never by default.",
+        examples=[90],
     )
 
 
@@ -59,7 +62,7 @@ class ComputeSettings(Section):
     """Where and in what pieces the work is done."""
 
     dask_address: str | None = Field(
-        None, description="A Dask scheduler, such as tcp://127.0.0.1:8786. None: this machine."
+        None, description="A Dask scheduler to spread the work over.", examples=["tcp://127.0.0.1:8786"]
     )
     part_pings: int = Field(1_000_000, ge=1000, description="A day is worked in parts of about this many pings.")
     workers: int = Field(2, ge=1, description="Parts worked at once on this machine. Memory grows with it.")

@@ -23,7 +23,7 @@ class Settings(Section):
     units: Literal["km/h", "mph"] = Field("km/h", description="Speeds on the dashboard. Tables are always in km/h.")
     window_days: int = Field(28, ge=1, description="The recent days that dwell, rankings and plans rest on.")
     day_starts_at: time = Field(time(3), description="When the service day changes, for pings of no scheduled trip.")
-    holidays: tuple[date, ...] = Field((), description="Dates that count as weekend, such as [2026-12-25].")
+    holidays: tuple[date, ...] = Field((), description="Dates that count as weekend.", examples=[[date(2026, 12, 25)]])
 
     periods: PeriodSettings = PeriodSettings()
     dumps: DumpSettings = DumpSettings()
