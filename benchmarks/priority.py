@@ -36,9 +36,9 @@ PAIRS_HEADER = "| Case | Pairs run | Median pair saves, s a bus | `person-delay`
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared"), help="the third-party data folder")
-    parser.add_argument("--seeds", type=int, default=5, help="for the two methods' choices")
+    parser.add_argument("--seeds", type=int, default=6, help="for the two methods' choices")
     parser.add_argument("--pairs", type=int, default=9, help="how many of each case's pairs to run; 45 is all")
-    parser.add_argument("--pair-seeds", type=int, default=2, help="for the comparison with those pairs")
+    parser.add_argument("--pair-seeds", type=int, default=3, help="for the comparison with those pairs")
     parser.add_argument("--cache", type=Path, help="a folder that keeps plans and runs; empty it when the code changes")
     return parser.parse_args()
 

@@ -137,16 +137,18 @@ def _describe(intersection: Intersection, objective: Objective, outcome: Outcome
 
 
 def _warnings(intersection: Intersection, design: LaneDesign) -> list[str]:
-    warnings, limits = [], intersection.max_saturation
+    warnings = []
     if not design.demand_fits:
-        overloaded = [
-            arm.id
+        loads = (
+            (weighted_flow(lane, 1, intersection.bus_pcu), arm.id, lane.turns)
             for arm in design.arms
-            if any(lane.saturation > (limits.bus if lane.bus_only else limits.car) for lane in arm.lanes)
-        ]
+            for lane in arm.lanes
+        )
+        heaviest_pcu, arm_id, turns = max(loads)
         warnings.append(
             f"today's demand does not fit. These lanes carry {min(design.car_multiplier, design.bus_multiplier):.1%} "
-            f"of it within the saturation limits; the overloaded arms are {', '.join(overloaded)}."
+            f"of it within the saturation limits. The heaviest load is arm {arm_id}'s {' and '.join(turns)} traffic, "
+            f"at {heaviest_pcu:,.0f} car units an hour a lane."
         )
     if design.bus_lane_arms and design.bus_multiplier > SPECULATIVE_BUS_MULTIPLIER * design.car_multiplier:
         warnings.append(

@@ -59,9 +59,9 @@ def _arrows(lane: Lane) -> str:
 
 def _lanes(design: LaneDesign) -> list[str]:
     lines = []
-    width = max(len(arm.name or f"Arm {arm.id}") for arm in design.arms)
-    for arm in design.arms:
-        label = arm.name or f"Arm {arm.id}"
+    labels = [f"Arm {arm.id} {arm.name or ''}".rstrip() for arm in design.arms]
+    width = max(map(len, labels))
+    for label, arm in zip(labels, design.arms, strict=True):
         if arm.lanes:
             lines.append(f"{label:{width}} |" + "".join(f"{_arrows(lane):^7}|" for lane in arm.lanes))
             lines.append(f"{'':{width}} |" + "".join(f"{lane.saturation:^7.2f}|" for lane in arm.lanes))
