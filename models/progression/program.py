@@ -49,6 +49,7 @@ class Program:
         self._inbound_lag = [self._add_signal(index) for index in range(len(corridor.signals))]
         # From the start of outbound green at a link's first signal to that at its second, give or take whole cycles.
         self.steps: dict[int, Term] = {}
+        self.whole_cycles: list[pulp.LpVariable] = []
 
     def variable(self, name: str, low: float = 0, high: float | None = None) -> pulp.LpVariable:
         """A continuous variable, by default between 0 and one cycle."""
@@ -83,7 +84,8 @@ class Program:
         if leg.direction == "inbound":
             step = self._inbound_lag[leg.downstream] - self._inbound_lag[leg.upstream] - gap
         if leg.link in self.steps:
-            self.require(name, self.steps[leg.link] - step == self.cycle * self.integer(f"{name}_cycles", at=leg.link))
+            self.whole_cycles.append(self.integer(f"{name}_cycles", at=leg.link))
+            self.require(name, self.steps[leg.link] - step == self.cycle * self.whole_cycles[-1])
         else:
             self.steps[leg.link] = step
 

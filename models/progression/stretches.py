@@ -1,17 +1,18 @@
 """A good first solution for a long corridor, by solving a few links at a time while the rest keep their choices."""
 
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import pulp
 
-from ..solver import InfeasibleError, OutOfTimeError, solve, value
+from ..solver import InfeasibleError, Outcome, OutOfTimeError, solve, value
 from .budget import Budget
 from .program import Program, Term
 
 # Four signals' choices solve in a fraction of a second; each one more about doubles that.
 STRETCH_SIGNALS = 4
 STRETCH_NODES = 200
-SWEEPS = 3
+SWEEPS = 4
 # HiGHS's own searches of sub-problems only repeat what this one does.
 QUICK = {
     "mip_heuristic_run_rins": False,
@@ -22,36 +23,64 @@ QUICK = {
 
 
 def search_by_stretch(program: Program, goal: Term, budget: Budget) -> dict[pulp.LpVariable, float] | None:
-    """Values for the program's integers, or None if the corridor is short enough to solve whole or has no solution."""
+    """Values for the program's integers; None if the corridor is short enough to solve whole, or none were found."""
     signals = len(program.corridor.signals)
     if signals <= STRETCH_SIGNALS + 2:
         return None
-    program.problem.setObjective(pulp.LpAffineExpression())
-    try:
-        solve(program.problem, budget.left_s / 2)
-    except (InfeasibleError, OutOfTimeError):
+    if not _first_solution(program, goal, budget):
         return None
-    program.problem.setObjective(pulp.LpAffineExpression(goal))
     for sweep in range(SWEEPS):
         before = value(goal)
         for first in range(-(sweep % 2), signals - STRETCH_SIGNALS // 2, STRETCH_SIGNALS // 2):
-            if budget.left_s > 0:
-                _improve_stretch(program, range(first, first + STRETCH_SIGNALS), budget)
-        if value(goal) < before + 1e-3:
+            with _fixed(_outside(program, range(first, first + STRETCH_SIGNALS))):
+                _try(program, goal, budget, program.choices())
+        if sweep and value(goal) < before + 1e-3:
             break
     return program.choices()
 
 
-def _improve_stretch(program: Program, stretch: range, budget: Budget) -> None:
-    start = program.choices()
-    kept = [
-        (variable, variable.lowBound, variable.upBound)
-        for at, variable in program.placed
-        if at not in stretch and variable.varValue is not None
-    ]
-    for variable, _, _ in kept:
+def _first_solution(program: Program, goal: Term, budget: Budget) -> bool:
+    """Choose the offsets' whole cycles and the lefts with the curves relaxed; then find any solution that has them."""
+    coarse = [*program.whole_cycles, *program.leads.values()]
+    names = {variable.name for variable in coarse}
+    fine = [variable for _, variable in program.placed if variable.name not in names]
+    with _relaxed(fine):
+        if not _try(program, goal, budget):
+            return False
+    with _fixed(coarse):
+        return bool(_try(program, 0, budget))
+
+
+def _try(
+    program: Program, goal: Term, budget: Budget, start: dict[pulp.LpVariable, float] | None = None
+) -> Outcome | None:
+    if budget.left_s <= 0:
+        return None
+    program.problem.setObjective(pulp.LpAffineExpression(goal))
+    try:
+        return solve(program.problem, budget.left_s, start=start, mip_max_nodes=STRETCH_NODES, **QUICK)
+    except (InfeasibleError, OutOfTimeError):
+        return None
+
+
+def _outside(program: Program, stretch: range) -> list[pulp.LpVariable]:
+    return [variable for at, variable in program.placed if at not in stretch]
+
+
+@contextmanager
+def _relaxed(variables: Sequence[pulp.LpVariable]) -> Iterator[None]:
+    for variable in variables:
+        variable.cat = pulp.LpContinuous
+    yield
+    for variable in variables:
+        variable.cat = pulp.LpInteger
+
+
+@contextmanager
+def _fixed(variables: Sequence[pulp.LpVariable]) -> Iterator[None]:
+    free = [(variable, variable.lowBound, variable.upBound) for variable in variables if variable.varValue is not None]
+    for variable, _, _ in free:
         variable.bounds(round(variable.varValue), round(variable.varValue))
-    with suppress(InfeasibleError, OutOfTimeError):
-        solve(program.problem, budget.left_s, start=start, mip_max_nodes=STRETCH_NODES, **QUICK)
-    for variable, low, high in kept:
+    yield
+    for variable, low, high in free:
         variable.bounds(low, high)

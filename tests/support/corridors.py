@@ -92,3 +92,24 @@ def edited(corridor, changes):
         else:
             table[last] = value
     return Corridor.model_validate(keys)
+
+
+# (outbound, inbound) cars an hour, (outbound, inbound) buses an hour, and riders a bus.
+DEMAND_SCENARIOS = {
+    "both modes heavy": ((700, 700), (80, 80), 50),
+    "few buses": ((900, 900), (3, 3), 20),
+    "few cars": ((60, 60), (80, 80), 80),
+    "outbound peak": ((1000, 200), (80, 5), 40),
+    "inbound peak": ((200, 1000), (5, 80), 40),
+}
+
+
+def with_demand(corridor, cars_vph, buses_per_hour, riders):
+    """The corridor with these through volumes at every signal, these buses and this load."""
+    changes = {
+        f"signals.{index}.{direction}.through_vph": volume_vph
+        for index in range(len(corridor.signals))
+        for direction, volume_vph in zip(DIRECTIONS, cars_vph, strict=True)
+    }
+    buses = dict(zip(DIRECTIONS, buses_per_hour, strict=True))
+    return edited(corridor, {**changes, "buses_per_hour": buses, "bus_occupancy": riders})

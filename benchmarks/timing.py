@@ -1,0 +1,179 @@
+"""The timing models: published values, all nine in SUMO, dual-modal's outcomes, and speed. About 15 minutes."""
+
+import argparse
+import hashlib
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from scipy.integrate import quad
+from scipy.stats import norm
+
+from buswave.models.optimize import optimize
+from buswave.models.progression.stops import effective_band_s
+from buswave.models.sumo.results import estimate
+from buswave.models.sumo.simulate import simulate
+from buswave.models.timing.corridor import DIRECTIONS, Corridor
+from buswave.models.timing.corridor_file import load_corridor
+from buswave.models.timing.plan import MODES, Plan, todays_plan
+from buswave.transforms.settings.timing import MODEL_NAMES, TimingSettings
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT / "tests"))
+
+from support.corridors import DEMAND_SCENARIOS, random_corridor, with_demand  # noqa: E402
+
+CASES = ("generated-6", "generated-8", "generated-10")
+Row = Sequence[object]
+
+
+@dataclass(frozen=True)
+class Bench:
+    shared: Path
+    models: Sequence[str]
+    seeds: int
+    settings: TimingSettings
+    plans: Path | None
+
+    def case(self, name: str) -> Corridor:
+        return load_corridor(self.shared / "cases" / f"{name}.toml")
+
+    def plan(self, corridor: Corridor, model: str) -> Plan:
+        if self.plans is None:
+            return optimize(corridor, model, self.settings)
+        path = self.plans / f"{hashlib.sha256(corridor.model_dump_json().encode()).hexdigest()[:8]}-{model}.json"
+        if not path.exists():
+            path.write_text(optimize(corridor, model, self.settings).model_dump_json())
+        return Plan.model_validate_json(path.read_text())
+
+
+def table(title: str, headings: Row, rows: Iterable[Row]) -> None:
+    print(f"\n{title}\n\n| {' | '.join(map(str, headings))} |\n|{'---|' * len(headings)}")
+    for row in rows:
+        print(f"| {' | '.join(f'{cell:.1f}' if isinstance(cell, float) else str(cell) for cell in row)} |", flush=True)
+
+
+def both_ways(values: Iterable[float]) -> str:
+    return " / ".join(f"{value:.1f}" for value in values)
+
+
+def status(plan: Plan) -> str:
+    return f"{plan.status}, gap {plan.gap:.0%}" if plan.status == "time_limit" and plan.gap else plan.status
+
+
+def published(bench: Bench) -> None:
+    foshan = bench.case("foshan")
+    cars = optimize(foshan, "maxband", bench.settings, 150)
+    buses, both = (optimize(foshan, model, bench.settings) for model in ("maxband-bus", "two-band"))
+    assert both.bus_link_s
+    table(
+        "Foshan, outbound / inbound",
+        ("Result", "Dai (2015)", "Buswave"),
+        [
+            ("`maxband` band at 150 s", 43, both_ways(cars.bands["car"].widths_s(d)[0] for d in DIRECTIONS)),
+            ("`maxband-bus` band", 50, both_ways(buses.bands["bus"].widths_s(d)[0] for d in DIRECTIONS)),
+            ("`two-band` cycle", 150, f"{both.cycle_s:g}"),
+            ("`two-band` bus travel time", 446, both_ways(sum(both.bus_link_s.of(d)) for d in DIRECTIONS)),
+        ],
+    )
+
+    def integrated_s(arriving_s: float, departing_s: float, sd_s: float) -> float:
+        def stays(early_s: float) -> float:
+            return norm.cdf(departing_s / 2, early_s, sd_s) - norm.cdf(-departing_s / 2, early_s, sd_s)
+
+        return quad(stays, -arriving_s / 2, arriving_s / 2)[0]
+
+    table(
+        "Effective bandwidth",
+        ("Arriving, departing, dwell deviation (s)", "Closed form", "Numerical integration"),
+        [
+            (str(case)[1:-1], f"{effective_band_s(*case):.3f}", f"{integrated_s(*case):.3f}")
+            for case in ((30, 30, 5), (40, 20, 10), (10, 10, 12))
+        ],
+    )
+
+
+def in_sumo(bench: Bench) -> None:
+    def rows(corridor: Corridor) -> Iterator[Row]:
+        baseline = simulate(corridor, bench.plan(corridor, "multiband"), bench.seeds)
+        for model in bench.models:
+            plan = todays_plan(corridor) if model == "today" else bench.plan(corridor, model)
+            found = baseline if model == "multiband" else simulate(corridor, plan, bench.seeds)
+            delay, stopped_s = found.delay, found.stops.bus_stopped_s
+            change = estimate(
+                [
+                    ours.delay.person_delay_s / theirs.delay.person_delay_s - 1
+                    for ours, theirs in zip(found.runs, baseline.runs, strict=True)
+                ]
+            )
+            yield (
+                f"`{model}`",
+                "" if model == "today" else status(plan),
+                *(delay.bus_delay_s, delay.car_delay_s, delay.person_delay_s, stopped_s),
+                f"{stopped_s / baseline.stops.bus_stopped_s - 1:+.0%}",
+                f"{change.mean:+.0%} ± {change.margin or 0:.0%}",
+            )
+
+    headings = ("Model", "Status", "Bus delay", "Car delay", "Person delay", "Bus stopped")
+    for name in CASES:
+        title = f"{name} in SUMO, seconds a trip over {bench.seeds} seeds; changes are against `multiband`"
+        table(title, (*headings, "Stopped change", "Person change"), rows(bench.case(name)))
+
+
+def dual_modal(bench: Bench) -> None:
+    def rows() -> Iterator[Row]:
+        for cars_vph, buses_per_hour, riders in DEMAND_SCENARIOS.values():
+            plan = optimize(
+                with_demand(bench.case(CASES[0]), cars_vph, buses_per_hour, riders), "dual-modal", bench.settings
+            )
+            bands = (both_ways(plan.bands[mode].widths_s(d)[0] for d in DIRECTIONS) for mode in MODES)
+            yield ("{} / {}".format(*cars_vph), "{} / {}".format(*buses_per_hour), riders, *bands)
+
+    headings = ("Cars an hour", "Buses an hour", "Riders a bus", "Bus band (s)", "Car band (s)")
+    table(f"`dual-modal` on {CASES[0]}, outbound / inbound", headings, rows())
+
+
+def speed(bench: Bench) -> None:
+    corridors = {
+        "12 signals": random_corridor(1, 12),
+        "12 signals, cycle 60-150 s": random_corridor(1, 12, cycle_range_s=(60, 150)),
+        "25 signals": random_corridor(1, 25),
+    }
+
+    def timed(corridor: Corridor, model: str) -> str:
+        wall_s, cpu_s = time.perf_counter(), time.process_time()
+        plan = optimize(corridor, model, bench.settings)
+        return f"{time.perf_counter() - wall_s:.1f} ({time.process_time() - cpu_s:.1f}), {status(plan)}"
+
+    optimize(random_corridor(1, 2), "person-delay", bench.settings)  # Compiles the delay model, which is then cached.
+    models = (model for model in bench.models if model != "today")
+    rows = ((f"`{model}`", *(timed(corridor, model) for corridor in corridors.values())) for model in models)
+    table("Seconds to a checked plan (of CPU), and its status", ("Model", *corridors), rows)
+
+
+PARTS = {"published": published, "sumo": in_sumo, "dual-modal": dual_modal, "speed": speed}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shared", nargs="?", type=Path, default=ROOT.parent / "shared", help="the third-party data")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--models", nargs="+", choices=("today", *MODEL_NAMES), default=("today", *MODEL_NAMES))
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--time-limit", type=float, default=TimingSettings().time_limit_s)
+    parser.add_argument(
+        "--plans", type=Path, help="a folder in which the SUMO part keeps its plans, and finds them again"
+    )
+    args = parser.parse_args()
+    bench = Bench(args.shared, args.models, args.seeds, TimingSettings(time_limit_s=args.time_limit), args.plans)
+    for name in args.parts:
+        if name == "speed" or (args.shared / "cases").is_dir():
+            PARTS[name](bench)
+        else:
+            print(f"\nSkipped {name}: it needs the cases in {args.shared}, which is absent.")
+
+
+if __name__ == "__main__":
+    main()
