@@ -14,7 +14,7 @@ _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 def to_points(lat: ArrayLike, lon: ArrayLike) -> Floats:
     """Positions on the ellipsoid as rows of x, y and z."""
-    sin_lat, lon_rad = np.sin(np.radians(lat)), np.radians(lon)
+    sin_lat, lon_rad = np.sin(np.multiply(lat, np.pi / 180)), np.multiply(lon, np.pi / 180)
     radius_m = _EQUATOR_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * sin_lat**2)
     from_axis_m = radius_m * np.sqrt(1 - sin_lat**2)
     height_m = radius_m * (1 - _ECCENTRICITY_SQUARED) * sin_lat

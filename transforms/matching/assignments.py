@@ -43,6 +43,7 @@ def find_assignments(pings: pl.DataFrame, network: Network) -> pl.DataFrame:
 
 
 def _spells(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows at which an id changes."""
     return rows.filter(pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in _IDS))
 
 

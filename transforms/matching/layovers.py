@@ -1,10 +1,13 @@
 """Tells a bus that is laying over from one that is held up in traffic."""
 
 import numpy as np
+import polars as pl
 from numba import njit
 
-from ..geometry import Flags, Floats, Integers
+from ..geometry import Flags, Floats, Integers, ranges
+from ..network.network import Network
 from ..settings.network import MatchingSettings
+from .legs import Legs
 
 # A bus stands for as long as it stays within this distance.
 _STANDING_M = 25.0
@@ -16,51 +19,64 @@ _TERMINAL_WAIT_S = 45.0
 _UNDER_WAY_MS = 5.0
 
 
-def flag_layovers(
-    along_m: Floats,
-    time_s: Floats,
-    to_signal_m: Floats,
-    first: Integers,
-    last: Integers,
-    terminals_m: Floats,
-    settings: MatchingSettings,
-) -> Flags:
-    """Which pings of the runs (`first`, `last`, and their first and last stops in `terminals_m`) are in a layover.
+def flag_layovers(legs: Legs, time_s: Floats, runs: Integers, network: Network, settings: MatchingSettings) -> Flags:
+    """Which placed pings are in a layover. `runs` are the legs that are in service.
 
-    What comes before a layover at the first terminal, or after one at the last, is part of it.
+    What comes before a layover at the first terminal, or after one at the last, is part of it. So is all that a bus
+    does near a terminal between runs.
     """
+    along_m, pattern = legs.along_m, legs.placed.pattern
+    stop_m, first_stop = _by_pattern(network.pattern_stops, network)
+    terminals_m = np.column_stack([stop_m[first_stop[:-1]], stop_m[first_stop[1:] - 1]])
     layover = np.zeros(len(along_m), dtype=np.bool_)
     limits = float(settings.terminal_m), float(settings.layover_s), float(settings.parked_s)
-    _flag(along_m, time_s, to_signal_m, first, last, terminals_m, *limits, layover)
+    signals = _by_pattern(network.pattern_signals, network)
+    _flag(along_m, time_s, pattern, legs.first, legs.last, terminals_m, *signals, *limits, layover)
+    run_ends = np.append(0, legs.last[runs])
+    _, idle = ranges(run_ends, np.append(legs.first[runs], len(along_m)) - run_ends)
+    layover[idle] |= np.abs(terminals_m[pattern[idle]] - along_m[idle, None]).min(axis=1) <= settings.terminal_m
     return layover
+
+
+def _by_pattern(places: pl.DataFrame, network: Network) -> tuple[Floats, Integers]:
+    """The places' along_m, and the row at which each pattern's begin, with one more for the end."""
+    first = np.searchsorted(network.pattern_numbers(places), np.arange(network.patterns.height + 1))
+    return places["along_m"].to_numpy(writable=True), first
 
 
 @njit(cache=True, nogil=True)
 def _flag(
     along_m: Floats,
     time_s: Floats,
-    to_signal_m: Floats,
+    pattern: Integers,
     first: Integers,
     last: Integers,
     terminals_m: Floats,
+    signal_m: Floats,
+    first_signal: Integers,
     terminal_m: float,
     layover_s: float,
     parked_s: float,
     layover: Flags,
 ) -> None:
-    for run in range(len(first)):
-        start, end = first[run], last[run] - 1
-        first_stop_m, last_stop_m = terminals_m[run, 0], terminals_m[run, 1]
+    """Judges the stand that begins at each ping of each leg by its length and its place."""
+    for leg in range(len(first)):
+        start, end, driven = first[leg], last[leg] - 1, pattern[first[leg]]
+        first_stop_m, last_stop_m = terminals_m[driven, 0], terminals_m[driven, 1]
         reach_m = min(terminal_m, (last_stop_m - first_stop_m) / 3)
+        signal, signals_end = first_signal[driven], first_signal[driven + 1]
         departs, arrives, flagged, until = start - 1, end + 1, start, start
         for since in range(start, end + 1):
             while until < end and along_m[until + 1] - along_m[since] <= _STANDING_M:
                 until += 1
-            middle, stood_s = (since + until) // 2, time_s[until] - time_s[since]
-            place_m, queueing = along_m[middle], to_signal_m[middle] < _QUEUE_M
+            place_m, stood_s = along_m[(since + until) // 2], time_s[until] - time_s[since]
+            while signal < signals_end and signal_m[signal] < place_m:
+                signal += 1
+            next_signal_m = signal_m[signal] if signal < signals_end else np.inf
+            queueing = next_signal_m - place_m < _QUEUE_M
             needed_s = 2 * layover_s if queueing else layover_s
             at_first = place_m <= first_stop_m + _STANDING_M
-            at_last = place_m >= last_stop_m - _STANDING_M and to_signal_m[middle] > last_stop_m - place_m
+            at_last = place_m >= last_stop_m - _STANDING_M and next_signal_m > last_stop_m
             if (at_first and since == start) or (at_last and until == end):
                 needed_s = 0.0
             elif at_first or at_last:

@@ -1,20 +1,35 @@
 """Cuts chains of matched pings into legs that only go forward."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
 from ..geometry import Flags, Floats, Integers
+from ..network.candidates import Candidates
 
 # Falling this far behind is driving back, however small the steps; GPS noise is less.
 _DRIVING_BACK_M = 80.0
 _NOISE_M = 30.0
 
 
-def forward_legs(projected_m: Floats, begins: Flags) -> tuple[Integers, Integers]:
-    """Each leg's first ping and one past its last. Pings that back up to a leg's start, or from its end, are in none."""
-    first, last = np.empty(len(begins), dtype=np.int64), np.empty(len(begins), dtype=np.int64)
-    count = _cut(projected_m, begins, first, last)
-    return first[:count], last[:count]
+class Legs(NamedTuple):
+    """Leg i is the placed pings from `first[i]` up to `last[i]`. Pings that back up to its start, or from its end, are
+    in none. `along_m` is the least-squares fit to their places that never decreases within a leg: unlike a running
+    maximum, it has no forward bias."""
+
+    placed: Candidates
+    first: Integers
+    last: Integers
+    along_m: Floats
+
+
+def forward_legs(placed: Candidates, begins: Flags) -> Legs:
+    first, last, starts = np.empty((3, len(begins) + 1), dtype=np.int64)
+    count = _cut(placed.along_m, begins, first, last)
+    legs = Legs(placed, first[:count], last[:count], placed.along_m.copy())
+    _pool(legs.along_m, legs.first, legs.last, starts, np.empty(len(begins)))
+    return legs
 
 
 @njit(cache=True, nogil=True)
@@ -32,13 +47,6 @@ def _cut(projected_m: Floats, begins: Flags, first: Integers, last: Integers) ->
         elif projected_m[ping] < projected_m[trough]:
             trough = ping
     return count
-
-
-def never_decreasing(projected_m: Floats, first: Integers, last: Integers) -> Floats:
-    """The least-squares fit that never decreases within a leg. Unlike a running maximum it has no forward bias."""
-    along_m = projected_m.copy()
-    _pool(along_m, first, last, np.empty(len(along_m) + 1, dtype=np.int64), np.empty(len(along_m)))
-    return along_m
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

@@ -6,7 +6,7 @@ import polars as pl
 
 from ..settings.network import NetworkSettings
 
-SHORTEST_PIECE_M = 12.5
+_SHORTEST_PIECE_M = 12.5
 
 _ALONG = pl.col("along_m")
 
@@ -74,7 +74,7 @@ def add_cuts(cuts: pl.DataFrame, wanted: pl.DataFrame) -> pl.DataFrame:
         places_m = made[pattern]
         after = bisect(places_m, along_m)
         fits = 0 < after < len(places_m) and (
-            min(along_m - places_m[after - 1], places_m[after] - along_m) >= SHORTEST_PIECE_M
+            min(along_m - places_m[after - 1], places_m[after] - along_m) >= _SHORTEST_PIECE_M
         )
         if fits:
             places_m.insert(after, along_m)
@@ -105,6 +105,7 @@ def _stop_edges(stops: pl.DataFrame, link_ends: pl.DataFrame, reach_m: float) ->
                 right_on="limit_m",
                 by="pattern",
                 strategy=strategy,  # type: ignore[arg-type]
+                allow_exact_matches=False,
                 check_sortedness=False,
             )
             .filter(sign * (pl.col("limit_m") - _ALONG) > 0)

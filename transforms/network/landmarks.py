@@ -18,6 +18,8 @@ _DRAWN_EXTRA_M = 10.0
 # Headings at a signal are taken outside the junction, between these distances from it.
 _ARM_M = (12.0, 40.0)
 _TURN_DEG = 40.0
+# A bus that turns cuts the corner, so it may pass this many times further from the signal.
+_CORNER_REACH = 1.4
 _COMPASS = np.array(["northbound", "eastbound", "southbound", "westbound"])
 _LANE_STEP_M = 5.0
 _SHORTEST_LANE_M = 25.0
@@ -37,7 +39,8 @@ def signals_passed(
     """pattern, along_m, signal_id, name, key, approach and movement, in the order passed."""
     points = to_points(signals["lat"].to_numpy(), signals["lon"].to_numpy())
     keyed = signals.select("signal_id", "name", key=landmark_key(pl.format("signal {}", "signal_id")))
-    passes = _passes(keyed, points, paths, cells, radius_m + _DRAWN_EXTRA_M * drawn)
+    radii_m = radius_m + _DRAWN_EXTRA_M * drawn
+    passes = _passes(keyed, points, paths, cells, radii_m * _CORNER_REACH)
     # A path that bends round a signal comes nearest to it twice, but passes it once.
     again = (pl.col("along_m").diff() < 2 * radius_m).over("pattern", "signal_id").fill_null(False)
     passes = (
@@ -46,14 +49,19 @@ def signals_passed(
         .sort("off_path_m", "along_m")
         .unique("visit", keep="first")
     )
-    passes = _one_a_place(passes, (pl.col("off_path_m") / _SAME_STREET_M).floor(), "signal_id")
+    passes = _with_movements(passes, paths)
+    passes = passes.filter((pl.col("off_path_m") <= radii_m[passes["pattern"]]) | (pl.col("movement") != "through"))
+    return _one_a_place(passes, (pl.col("off_path_m") / _SAME_STREET_M).floor(), "signal_id")
+
+
+def _with_movements(passes: pl.DataFrame, paths: Paths) -> pl.DataFrame:
     pattern, along_m = passes["pattern"].to_numpy(), passes["along_m"].to_numpy()
     near_m, far_m = _ARM_M
     has_entry, has_exit = along_m > 2 * near_m, paths.length_m[pattern] - along_m > 2 * near_m
     entry_deg = paths.heading_deg(pattern, along_m - far_m, along_m - near_m)
     entry_deg = np.where(has_entry, entry_deg, passes["bearing_deg"].to_numpy())
     turn = np.where(has_exit, turn_deg(entry_deg, paths.heading_deg(pattern, along_m + near_m, along_m + far_m)), 0)
-    return passes.select("pattern", "along_m", "signal_id", "name", "key").with_columns(
+    return passes.with_columns(
         approach=pl.Series(_COMPASS[np.round(entry_deg / 90).astype(int) % 4], dtype=pl.String),
         movement=pl.Series(
             np.select([turn > _TURN_DEG, turn < -_TURN_DEG], ["right", "left"], "through"), dtype=pl.String

@@ -23,7 +23,7 @@ _MIDDLE = (pl.col("start_m") + pl.col("end_m")) / 2
 
 def pattern_links(link_ends: pl.DataFrame, paths: Paths) -> pl.DataFrame:
     """Each pattern's links in order, with their ids, and the signals and names at both ends."""
-    links = identify(pieces_between(link_ends), paths).rename({"street_id": "link_id"})
+    links = identify(pieces_between(link_ends), paths).with_columns(link_id="L" + pl.col("street_id"))
     for side, place in (("from", "start_m"), ("to", "end_m")):
         ends = link_ends.select(
             "pattern",
@@ -61,9 +61,7 @@ def pattern_sublinks(
             end_m=pl.when(part_of + 1 == parts)
             .then("end_m")
             .otherwise(pl.col("start_m") + _LENGTH * (part_of + 1) / parts),
-            sublink_id=pl.when(parts == 1)
-            .then("street_id")
-            .otherwise(pl.format("{}-{}of{}", "street_id", part_of + 1, parts)),
+            sublink_id=pl.format("S{}-{}of{}", "street_id", part_of + 1, parts),
         )
     )
 

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
+
+from ..geometry import Integers
 
 
 @dataclass(frozen=True)
@@ -30,3 +33,9 @@ class Network:
     """trip_id, pattern, midpoint_s: each trip's pattern, and the middle of its scheduled times in the service day."""
     route_patterns: pl.DataFrame
     """route_id, pattern: the patterns that a route's id or short name may stand for."""
+
+    def pattern_numbers(self, rows: pl.DataFrame) -> Integers:
+        """The row of `patterns` for each row's pattern_id."""
+        spans = rows["pattern_id"].rle().struct.unnest()
+        numbers = self.patterns["pattern_id"].search_sorted(spans["value"]).cast(pl.Int64)
+        return np.repeat(numbers.to_numpy(), spans["len"].to_numpy())

@@ -51,7 +51,7 @@ class Paths:
 
     def sample(self, pieces: pl.DataFrame, count: int) -> Floats:
         """Evenly spaced points on each of `pieces` (pattern, start_m, end_m), its ends included."""
-        pattern, start_m, end_m = bounds(pieces)
+        pattern, start_m, end_m = _bounds(pieces)
         return self.at(pattern[:, None], np.linspace(start_m, end_m, count, axis=1))
 
     def every(self, step_m: float) -> tuple[Integers, Floats]:
@@ -62,7 +62,7 @@ class Paths:
 
     def wkt(self, pieces: pl.DataFrame) -> pl.Series:
         """Each of `pieces` as a WKT line."""
-        pattern, start_m, end_m = bounds(pieces)
+        pattern, start_m, end_m = _bounds(pieces)
         start_m, end_m = self.chainage_m(pattern, start_m), self.chainage_m(pattern, end_m)
         before = np.searchsorted(self._vertex_m, start_m, side="right") - 1
         piece, vertex = ranges(before, np.searchsorted(self._vertex_m, end_m) - before + 1)
@@ -78,5 +78,5 @@ class Paths:
         )
 
 
-def bounds(pieces: pl.DataFrame) -> tuple[Integers, Floats, Floats]:
+def _bounds(pieces: pl.DataFrame) -> tuple[Integers, Floats, Floats]:
     return pieces["pattern"].to_numpy(), pieces["start_m"].to_numpy(), pieces["end_m"].to_numpy()

@@ -103,7 +103,7 @@ def _pattern(
     length_m = distances_along(line)[-1]
     if length_m < _SHORTEST_PATH_M:
         return None
-    identity = digest(repr((variant["route_id"], variant["direction_id"], stop_ids, line.round().tolist())))
+    identity = "P" + digest(repr((variant["route_id"], variant["direction_id"], stop_ids, line.round().tolist())))
     return Pattern(
         pattern_id=identity,
         shape_id=variant["shape_id"] if fitted else f"stops-{identity}",

@@ -1,13 +1,10 @@
 """Tells which pieces of different patterns are the same piece of street, and gives each a lasting id."""
 
-from itertools import combinations
-
 import numpy as np
 import polars as pl
 
-from ..geometry import Floats, Integers, bearing_deg, left_of, norm
-from .cuts import SHORTEST_PIECE_M
-from .paths import Paths, bounds
+from ..geometry import Floats, Integers, bearing_deg, left_of, norm, ranges
+from .paths import Paths
 from .patterns import digest
 
 _SAMPLES = 17
@@ -17,6 +14,8 @@ _DRIFT_SHARE = 0.01
 # An id holds a piece's departure from a straight line in steps this coarse, so that it outlasts a new digitisation.
 _BEND_STEP_M = 50.0
 _FORK_STEP_M = 5.0
+# Lines that part at a right angle are seen to have parted this far past the corner.
+_FOUND_LATE_M = 20.0
 # Routes that share less than this before they part are not worth a cut.
 _SHORTEST_SHARED_M = 40.0
 
@@ -67,23 +66,13 @@ def _street_ids(pieces: pl.DataFrame, points: Floats, length_m: Floats) -> pl.Se
 
 def fork_cuts(pieces: pl.DataFrame, paths: Paths) -> pl.DataFrame:
     """pattern, along_m and key of the places inside identified pieces where routes part or join."""
-    long_enough = pl.col("end_m") - pl.col("start_m") >= _SHORTEST_SHARED_M
+    pieces = pieces.with_columns(length_m=pl.col("end_m") - pl.col("start_m"))
     cuts = []
     for key, origin, sign in (("from_key", "start_m", 1), ("to_key", "end_m", -1)):
-        branches = pieces.filter("model", long_enough).filter(pl.len().over(key) > 1).sort(key, "street_id")
-        forks = pl.DataFrame(
-            [
-                fork
-                for group in branches.partition_by(key)
-                for fork in _forks(group["street_id"].to_list(), _traces(group, paths, sign))
-            ],
-            schema={"street_id": pl.String, "shared_m": pl.Float64},
-            orient="row",
-        )
+        branches = pieces.filter("model").select("street_id", "pattern", "length_m", key=key, origin_m=origin)
         steps = (pl.col("shared_m") / _SHORTEST_SHARED_M).round().cast(pl.Int64)
         cuts.append(
-            pieces.join(forks.unique(), on="street_id")
-            .filter(pl.col("shared_m") < pl.col("end_m") - pl.col("start_m"))
+            pieces.join(_forks(branches, paths, sign), on="street_id")
             .sort("pattern", "start_m", "shared_m")
             .select(
                 "pattern",
@@ -94,27 +83,32 @@ def fork_cuts(pieces: pl.DataFrame, paths: Paths) -> pl.DataFrame:
     return pl.concat(cuts)
 
 
-def _traces(branches: pl.DataFrame, paths: Paths, sign: int) -> list[Floats]:
-    """Points at short steps along each branch: from its start if `sign` is 1, back from its end if -1."""
-    return [
-        paths.at(pattern, np.arange(*(start_m, end_m)[::sign], sign * _FORK_STEP_M))
-        for pattern, start_m, end_m in zip(*bounds(branches), strict=True)
-    ]
-
-
-def _forks(street_ids: list[str], traces: list[Floats]) -> list[tuple[str, float]]:
-    """How far each branch runs beside each other one. Forks that are close together are put at the first of them."""
-    shared = []
-    for one, other in combinations(range(len(traces)), 2):
-        steps = min(len(traces[one]), len(traces[other]))
-        apart_m = norm(traces[one][:steps] - traces[other][:steps])
-        parted = np.append(apart_m > _SAME_STREET_M + _DRIFT_SHARE * _FORK_STEP_M * np.arange(steps), True)
-        # Lines that part at a right angle are found out this much past the corner.
-        shared.append((parted.argmax() * _FORK_STEP_M - SHORTEST_PIECE_M, one, other))
-    forks, fork_m = [], 0.0
-    for shared_m, *branches in sorted(shared):
-        if shared_m >= fork_m + _SHORTEST_SHARED_M:
-            fork_m = float(shared_m)
-        if fork_m:
-            forks += [(street_ids[branch], fork_m) for branch in branches]
-    return forks
+def _forks(branches: pl.DataFrame, paths: Paths, sign: int) -> pl.DataFrame:
+    """street_id and shared_m: how far each branch runs beside others from the same cut, forward if `sign` is 1 and
+    backward if -1. Forks that are close together are put at the first of them."""
+    pairs = (
+        branches.join(branches, on="key", suffix="_other")
+        .with_columns(length_m=pl.min_horizontal("length_m", "length_m_other"))
+        .filter(pl.col("street_id") < pl.col("street_id_other"), pl.col("length_m") >= _SHORTEST_SHARED_M)
+    )
+    shared_m = pairs["length_m"].to_numpy(writable=True)
+    counts = (shared_m / _FORK_STEP_M).astype(np.int64)
+    pair, step = ranges(np.zeros_like(counts), counts)
+    gone_m = step * _FORK_STEP_M
+    one, other = (
+        paths.at(pairs[f"pattern{side}"].to_numpy()[pair], pairs[f"origin_m{side}"].to_numpy()[pair] + sign * gone_m)
+        for side in ("", "_other")
+    )
+    parted = norm(one - other) > _SAME_STREET_M + _DRIFT_SHARE * gone_m
+    np.minimum.at(shared_m, pair[parted], gone_m[parted] - _FOUND_LATE_M)
+    shared = pl.col("shared_m")
+    fork = (shared.diff() >= _SHORTEST_SHARED_M).fill_null(True).cum_sum().over("key")
+    return (
+        pairs.with_columns(shared_m=shared_m)
+        .filter(shared >= _SHORTEST_SHARED_M)
+        .sort("key", "shared_m")
+        .with_columns(fork=fork)
+        .select(shared.min().over("key", "fork"), street_id=pl.concat_list("street_id", "street_id_other"))
+        .explode("street_id")
+        .unique()
+    )
