@@ -5,7 +5,7 @@ kind of link, then for the link, each with no bus time, with all of it, without 
 is judged on days that it was not fitted to, and a richer one is taken only where it does clearly better.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -18,7 +18,7 @@ from ...warehouse.frames import conform, empty, schema_of
 from ...warehouse.tables.speeds import CAR_CALIBRATION, UNUSED_REFERENCES
 from .intervals import KMH_PER_MS
 from .measurements import Measurements
-from .places import link_kinds
+from .places import links_with_kinds
 from .references import BUS_TIMES, pair_references
 
 _PREDICTORS: tuple[tuple[str, ...], ...] = ((), *((time,) for time in BUS_TIMES), ("driving_s", "moving_s"))
@@ -42,10 +42,12 @@ class _Line:
 
     intercept: float
     slopes: np.ndarray
-    least_pace: float
+    pace_range: tuple[float, float]
+    """Of the references. The line is not trusted beyond: slower cars are taken to be no slower than the buses."""
 
     def speed_kmh(self, bus_paces: np.ndarray) -> np.ndarray:
-        return KMH_PER_MS / np.maximum(self.intercept + bus_paces @ self.slopes, self.least_pace)
+        slowest = np.maximum(self.pace_range[1], bus_paces[:, BUS_TIMES.index("travel_s")])
+        return KMH_PER_MS / np.clip(self.intercept + bus_paces @ self.slopes, self.pace_range[0], slowest)
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def calibrate_cars(
     """Fit every link's line. `link_bus_speeds` covers the days that have references, in the window or not."""
     if references is None or references.is_empty():
         return Calibration(empty(CAR_CALIBRATION), empty(UNUSED_REFERENCES))
-    links = measurements.links.join(link_kinds(measurements.sublinks), on="link_id").sort("link_id")
+    links = links_with_kinds(measurements)
     pairs, unused = pair_references(references, link_bus_speeds, links, measurements.signals, interval_minutes)
     if pairs.height < _MIN_REFERENCES:
         reason = pl.lit(f"a calibration needs {_MIN_REFERENCES} references with buses, and there are {pairs.height}")
@@ -85,24 +87,39 @@ def calibrate_cars(
 
 def _choose_lines(pairs: pl.DataFrame, links: pl.DataFrame) -> list[dict[str, object]]:
     by_link = {key[0]: own for key, own in pairs.partition_by("link_id", as_dict=True).items()}
+    own_lines = {
+        link_id: lines for link_id, own in by_link.items() if (lines := _candidates("link", own, by_links=False))
+    }
+    predictors = _best_predictors(own_lines)
     network = {by_links: _candidates("network", pairs, by_links) for by_links in (False, True)}
     rows = []
     for (kind,), links_of_kind in links.partition_by("kind", as_dict=True).items():
         of_kind = pairs.filter(pl.col("kind") == kind)
         pooled = network[False] + _candidates("kind", of_kind, by_links=False)
         judges = (of_kind if of_kind.height else pairs)["link_id"].unique(maintain_order=True).to_list()
-        # A link with no references of its own is judged by how the lines do on links that they never saw.
+        # A link with no line of its own is judged by how the lines do on links that they never saw.
         borrowed = _best(network[True] + _candidates("kind", of_kind, by_links=True), judges)
         borrowed_rmse_kmh = borrowed.rmse_kmh(judges)
         for link_id, length_m in links_of_kind.select("link_id", "length_m").iter_rows():
-            own = by_link.get(link_id, pairs.clear())
-            if own.height >= _MIN_REFERENCES:
-                chosen = _best(pooled + _candidates("link", own, by_links=False), [link_id])
+            chosen, rmse_kmh = borrowed, borrowed_rmse_kmh
+            if link_id in own_lines:
+                allowed = [line for line in pooled + own_lines[link_id] if line.predictors in ((), predictors)]
+                chosen = _best(allowed, [link_id])
                 rmse_kmh = chosen.rmse_kmh([link_id])
-            else:
-                chosen, rmse_kmh = borrowed, borrowed_rmse_kmh
-            rows.append(_row(link_id, length_m, own.height, chosen, rmse_kmh))
+            rows.append(_row(link_id, length_m, len(by_link.get(link_id, ())), chosen, rmse_kmh))
     return rows
+
+
+def _best_predictors(own_lines: dict[str, list[_Candidate]]) -> tuple[str, ...]:
+    """The bus times that serve the links' own lines best. One link's few days are too noisy to choose by."""
+    together = [
+        replace(
+            alike[0], squared_errors={link: errors for line in alike for link, errors in line.squared_errors.items()}
+        )
+        for alike in zip(*own_lines.values(), strict=True)
+        if alike[0].predictors
+    ]
+    return _best(together, list(own_lines)).predictors if together else ()
 
 
 def _best(candidates: list[_Candidate], link_ids: list[str]) -> _Candidate:
@@ -151,12 +168,12 @@ def _fit(bus_paces: np.ndarray, speeds_kmh: np.ndarray, predictors: tuple[str, .
     """Least squares in pace, weighted so that errors count as they do in speed. Slower buses never mean faster cars."""
     paces, slopes = KMH_PER_MS / speeds_kmh, np.zeros(len(BUS_TIMES))
     if not predictors:
-        return _Line(KMH_PER_MS / speeds_kmh.mean(), slopes, paces.min())
+        return _Line(KMH_PER_MS / speeds_kmh.mean(), slopes, (paces.min(), paces.max()))
     columns = [BUS_TIMES.index(name) for name in predictors]
     weights = speeds_kmh**3
     model = LinearRegression(positive=True).fit(bus_paces[:, columns], paces, sample_weight=weights / weights.mean())
     slopes[columns] = model.coef_
-    return _Line(model.intercept_, slopes, paces.min())
+    return _Line(model.intercept_, slopes, (paces.min(), paces.max()))
 
 
 def _row(
@@ -170,7 +187,8 @@ def _row(
         "length_m": length_m,
         "intercept_s": round(chosen.line.intercept * length_m, 4),
         **{f"per_{time}": round(slope, 5) for time, slope in zip(BUS_TIMES, chosen.line.slopes, strict=True)},
-        "min_car_s": round(chosen.line.least_pace * length_m, 4),
+        "min_car_s": round(chosen.line.pace_range[0] * length_m, 4),
+        "max_car_s": round(chosen.line.pace_range[1] * length_m, 4),
         "link_references": link_references,
         "fitted_references": chosen.references,
         "car_rmse_kmh": None if rmse_kmh is None else round(rmse_kmh, 2),

@@ -1,5 +1,6 @@
 """Find corridors: chains of signals that many buses drive straight through, both ways."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from .measurements import Measurements
 from .signal_graph import MAX_UNLISTED_SIGNALS, CorridorPath, SignalGraph, Way, way_length_m
 from .street_names import StreetNames, slug
 
-_NEW_STREET_WEIGHT = 3  # When a chain is cut, a change of street counts as this many times the spacing.
+_STREET_LINKS = 3  # A street has changed where this many links on either side have no name in common.
 
 Chain = list[str]
 
@@ -108,17 +109,24 @@ def _facing_north_or_east(chain: Chain, graph: SignalGraph) -> Chain:
 def _cut(
     chain: Chain, ways: dict[tuple[str, str], Way], names: StreetNames, settings: DiscoverySettings
 ) -> list[Chain]:
-    """Pieces that an engineer would time: cut where the street changes or platoons have furthest to disperse.
+    """Pieces that an engineer would time: cut where the street changes, then into as few as will do.
 
-    Neighbouring pieces share the signal at the cut, so every link stays in exactly one corridor.
+    Of the places for that, the one before the longest link is taken, where platoons disperse most. Neighbouring pieces
+    share the signal at the cut, so every link stays in exactly one corridor.
     """
     if len(chain) <= settings.max_signals:
         return [chain]
-    streets = [names.between(*pair) for pair in pairwise(chain)]
+    streets, links = names.along(chain), len(chain) - 1
 
-    def weakness(signal: int) -> float:
-        changes = None not in streets[signal - 1 : signal + 1] and streets[signal - 1] != streets[signal]
-        return way_length_m(ways[chain[signal], chain[signal + 1]]) * (_NEW_STREET_WEIGHT if changes else 1)
+    def street_changes(at: int) -> bool:
+        before, after = set(streets[max(at - _STREET_LINKS, 0) : at]), set(streets[at : at + _STREET_LINKS])
+        return len(before) == len(after) == 1 and before != after and None not in before | after
 
-    at = max(range(settings.min_signals - 1, len(chain) - settings.min_signals + 1), key=weakness)
+    def pieces(links: int) -> int:
+        return math.ceil(links / (settings.max_signals - 1))
+
+    possible = range(settings.min_signals - 1, links - settings.min_signals + 2)
+    places = [at for at in possible if street_changes(at)]
+    places = places or [at for at in possible if pieces(at) + pieces(links - at) == pieces(links)]
+    at = max(places or possible, key=lambda at: way_length_m(ways[chain[at], chain[at + 1]]))
     return _cut(chain[: at + 1], ways, names, settings) + _cut(chain[at:], ways, names, settings)

@@ -61,7 +61,11 @@ class Observed:
     service_slots: np.ndarray
     service_counts: np.ndarray
 
-    def spread(self, by_place: np.ndarray) -> np.ndarray:
+    def by_observation(self, by_place: np.ndarray) -> np.ndarray:
+        """A value for each observed interval, from one for each place."""
+        return np.repeat(by_place.astype(np.float32), np.diff(self.starts))
+
+    def by_service(self, by_place: np.ndarray) -> np.ndarray:
         """A value for each service interval, from one for each place."""
         return np.repeat(by_place.astype(np.float32), np.diff(self.service_starts))
 

@@ -61,13 +61,7 @@ class Measurements:
 
     @cached_property
     def link_buses_per_day(self) -> pl.DataFrame:
-        """link_id and buses: those measured on its busiest sub-link, on the mean day."""
+        """link_id and buses: the runs of the patterns that reach a signal by it, on the mean day."""
         days = self.runs.select(pl.col("service_date").n_unique()).collect().item()
-        return (
-            self.sublink_profiles.group_by("sublink_id")
-            .agg(buses=pl.col("traversals").sum() / max(days, 1))
-            .collect(engine="streaming")
-            .join(self.sublinks.select("sublink_id", "link_id"), on="sublink_id")
-            .group_by("link_id")
-            .agg(pl.col("buses").max())
-        )
+        driven = self.pattern_signals.join(self.pattern_runs, on="pattern_id")
+        return driven.group_by("link_id").agg(buses=pl.col("runs").sum() / max(days, 1))

@@ -107,12 +107,8 @@ class History:
         seconds = {"travel_s": travel_s, "driving_s": driving_s, "moving_s": moving_s}
         return cls(buses, buses * sublinks.length_m[:, None], by_hour("speeds") / 1000, seconds)
 
-    def of_links(self, sublinks: Places, links: Places) -> "History":
+    def of_links(self, links: Places, member: sparse.csr_array) -> "History":
         """The sub-links' sums added up by link; `buses` are whole links' worth of distance."""
-        count = sublinks.table.height
-        member = sparse.csr_array(
-            (np.ones(count), (sublinks.table["link"].to_numpy(), np.arange(count))), shape=(links.table.height, count)
-        )
         metres = member @ self.metres
         seconds = {name: member @ sums for name, sums in self.seconds.items()}
         return History(metres / np.maximum(links.length_m, 1)[:, None], metres, member @ self.speeds_kmh, seconds)

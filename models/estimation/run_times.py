@@ -17,6 +17,8 @@ from .measurements import Measurements
 _STANDING_S = 1  # Less than this is not a halt.
 _MIN_UNHINDERED = 10  # Drives on the whole corridor, to fit the line to them alone.
 _LINE_WEIGHT = 3  # What the line counts for on a link, in unhindered drives of the link's own.
+_ROLLING_SHARE = 0.2  # For each bus that stood at a red, about this many rolled slowly up to it, and look unhindered.
+_UNHINDERED_QUANTILE = 0.3  # Some buses that never stood still slowed for a queue, and that only ever adds time.
 _USUAL_ERROR_S = 2  # Of a reconstructed link time. Larger residuals count less, as slowing that no halt gave away.
 _CRUISE_KMH = (10, 30, 100)  # Least, first guess and most.
 _STOP_LOSS_S = (0, 8, 25)
@@ -42,11 +44,12 @@ def bus_run_times(drives: pl.DataFrame) -> BusRunTimes:
     pace, stop_loss_s = _fit_line(unhindered if unhindered.height >= _MIN_UNHINDERED else drives)
     line_s = pace * pl.col("length_m") + stop_loss_s * pl.col("stops_served")
     count = pl.col("unhindered").sum()
-    excess_s = (pl.col("moving_s") - line_s).filter("unhindered").median().fill_null(0)
+    line_weight = _LINE_WEIGHT + _ROLLING_SHARE * (pl.len() - count)
+    excess_s = (pl.col("moving_s") - line_s).filter("unhindered").quantile(_UNHINDERED_QUANTILE, "linear").fill_null(0)
     ways = drives.group_by("direction", "way").agg(
-        # The median keeps a link that is faster than the line from being given more time than its buses took.
+        # A link that is faster than the line is given no more time than its buses took.
         run_s=pl.min_horizontal(
-            line_s.mean() + excess_s * count / (count + _LINE_WEIGHT), pl.col("moving_s").mean()
+            line_s.mean() + excess_s * count / (count + line_weight), pl.col("moving_s").mean()
         ).clip(lower_bound=1),
         unhindered=count,
     )

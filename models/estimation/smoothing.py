@@ -9,19 +9,23 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import softmax
+from scipy.special import digamma, polygamma, softmax, stdtrit
 
 from . import kalman
 from .intervals import Clock, Observed
 
 _DRIFT_MINUTES = 40  # The time in which a drift fades to 1/e: queues build and clear within a peak hour.
-_DRIFT_SHARES = np.array([0.02, 0.08, 0.2, 0.4, 0.65, 0.9])  # Candidates for the drift's share of the variance.
-_SHARE_ROUNDS = 10  # Of expectation-maximisation, for how common each share is in the network.
+_DRIFT_SHARES = np.array([0.005, 0.05, 0.18, 0.4, 0.65, 0.9])  # Candidates for the drift's share of the variance.
+_SHARE_ROUNDS = 30  # Of expectation-maximisation, for how common each share is in the network.
 _NEIGHBOUR_WEIGHT = 0.1  # What an interval on a neighbour counts for, in buses of the place's own.
 _HOUR_PRIOR_BUSES = 10  # With this many earlier buses, an hour's own mean and the all-day mean count equally.
 _DAY_TO_DAY_SHARE = 0.02  # Variance of a place's level between like days, as a share of that between buses.
-_VARIANCE_PRIOR_INTERVALS = 3  # What the usual variance of a kind of place counts for, beside a place's own.
-_LEAST_VARIATION = 0.02  # As a share of the level: reconstructed times are never surer than this.
+_PRIOR_FREEDOM = np.geomspace(
+    20, 1, 40
+)  # The intervals that a kind's usual variance may count for beside a place's own.
+_LEAST_VARIATION = 0.01  # As a share of the level: reconstructed times are never surer than this.
+_FREAK_DEVIATIONS = 1.5  # Beyond this a value pulls no harder on a robust level (Huber, 1964).
+_UPPER_BOUND = 0.95
 _ASSUMED_VARIATION = 0.4  # For a kind of place that no two buses passed; usual for city buses.
 
 
@@ -46,70 +50,97 @@ class Smoothed:
     value: np.ndarray
     value_sd: np.ndarray
     """The deviation of its error."""
-    measurement_sd: np.ndarray
-    """The deviation about it of what the interval's buses, or one bus, would measure."""
+    margin: np.ndarray
+    """What the interval's buses, or one bus, would measure lies this near to it nine times in ten."""
 
 
-def smooth(observed: Observed, values: np.ndarray, prior: Prior, clock: Clock) -> Smoothed:
-    """The posterior in every service interval, given one positive value for each observed interval."""
+@dataclass(frozen=True)
+class _Spread:
+    """How much each place's buses differ."""
+
+    variance: np.ndarray
+    prior_squares: np.ndarray
+    """The sum of squares that its kind lends it."""
+    freedom: np.ndarray
+    """Degrees of freedom, its own and those lent."""
+
+
+def smooth(observed: Observed, values: np.ndarray, prior: Prior, clock: Clock, *, robust: bool = False) -> Smoothed:
+    """The posterior in every service interval, given one positive value for each observed interval.
+
+    With `robust`, a freak interval moves a place's level less than it would move a mean.
+    """
     starts, slots, counts = observed.starts, observed.slots, observed.counts
-    hourly, level_share, usual_variance = _expected(observed, values, prior, clock)
-    residuals = values - kalman.at_hours(hourly, starts, slots, clock.slot_hours)
-    fading = np.exp(-np.arange(clock.slots) * clock.interval_minutes / _DRIFT_MINUTES)
-    shares, deviations = _drift_shares(observed, residuals, fading, usual_variance)
+    buses = kalman.sum_by_place(starts, counts)
+    mean = kalman.sum_by_place(starts, counts * values) / np.maximum(buses, 1)
+    spread = _spread(observed, values, mean, prior.kinds)
+    hourly, prior_buses = _before_todays_buses(mean, buses, spread.variance, prior)
 
-    residuals /= np.repeat(deviations.astype(np.float32), np.diff(starts))
+    residuals = values - kalman.at_hours(hourly, starts, slots, clock.slot_hours)
+    level_share = 1 / (buses + prior_buses)
+    shift = kalman.sum_by_place(starts, counts * residuals) * level_share
+    if robust:
+        centred = residuals - observed.by_observation(shift)
+        limit = observed.by_observation(_FREAK_DEVIATIONS * np.sqrt(spread.variance))
+        shift -= kalman.sum_by_place(starts, counts * (centred - centred.clip(-limit, limit))) * level_share
+    hourly += shift[:, None]
+    residuals -= observed.by_observation(shift)
+    fading = np.exp(-np.arange(clock.slots) * clock.interval_minutes / _DRIFT_MINUTES)
+    shares, deviations = _drift_shares(observed, residuals, fading, spread)
+
+    residuals /= observed.by_observation(deviations)
     drift, variance = kalman.smooth_drift(
         *(starts, slots, counts, residuals, shares, fading),
         *(prior.neighbours.indptr, prior.neighbours.indices, _NEIGHBOUR_WEIGHT),
         *(observed.service_starts, observed.service_slots),
     )
-    deviation, share = observed.spread(deviations), observed.spread(shares)
+    deviation, share = observed.by_service(deviations), observed.by_service(shares)
     value = kalman.at_hours(hourly, observed.service_starts, observed.service_slots, clock.slot_hours)
     value += deviation * drift
     # The better the buses nearby fix the drift, the less an error in the level matters.
-    variance += observed.spread(level_share) * variance / share
+    variance += observed.by_service(level_share) * variance / share
     scatter = (1 - share) / np.maximum(observed.service_counts, 1).astype(np.float32)
     np.clip(value, values.min(initial=np.inf), values.max(initial=0), out=value)
-    return Smoothed(value, deviation * np.sqrt(variance), deviation * np.sqrt(variance + scatter))
+    # Student's quantile, since the deviation is itself estimated.
+    margin = observed.by_service(stdtrit(spread.freedom, _UPPER_BOUND) * deviations) * np.sqrt(variance + scatter)
+    return Smoothed(value, deviation * np.sqrt(variance), margin)
 
 
-def _expected(
-    observed: Observed, values: np.ndarray, prior: Prior, clock: Clock
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each place's expected value by hour, its level's variance as a share of the total, and its likely variance."""
-    starts, counts = observed.starts, observed.counts
-    buses = kalman.sum_by_place(starts, counts)
-    mean = kalman.sum_by_place(starts, counts * values) / np.maximum(buses, 1)
-    usual_variance = _usual_variance(observed, values, mean, prior.kinds)
-    level, level_variance = _level_from_other_places(mean, buses, usual_variance, prior)
+def _spread(observed: Observed, values: np.ndarray, mean: np.ndarray, kinds: np.ndarray) -> _Spread:
+    """Empirical Bayes for variances (Smyth, 2004): the more alike the places' are, the more each leans on its kind's."""
+    own = np.maximum(np.diff(observed.starts) - 1, 0)
+    squares = kalman.sum_by_place(observed.starts, observed.counts * (values / observed.by_observation(mean) - 1) ** 2)
+    squares = np.maximum(squares, own * _LEAST_VARIATION**2)
+    known = own > 0
+    halves = own[known] / 2
+    logs = np.log(squares[known] / 2) - digamma(halves)
+    of_kind = np.bincount(kinds[known], minlength=kinds.max(initial=0) + 1)
+    kind_logs = np.bincount(kinds[known], logs, len(of_kind)) / np.maximum(of_kind, 1)
+    unlike = np.sum((logs - kind_logs[kinds[known]]) ** 2 - polygamma(1, halves)) / max(len(logs), 1)
+    prior = float(np.interp(unlike, polygamma(1, _PRIOR_FREEDOM / 2), _PRIOR_FREEDOM))
+    usual = np.where(of_kind > 0, np.exp(kind_logs + digamma(prior / 2)) * 2 / prior, _ASSUMED_VARIATION**2)
+    scale = np.where(mean > 0, mean, 1) ** 2
+    prior_squares = prior * usual[kinds] * scale
+    return _Spread((squares * scale + prior_squares) / (own + prior), prior_squares, own + prior)
+
+
+def _before_todays_buses(
+    mean: np.ndarray, buses: np.ndarray, variance: np.ndarray, prior: Prior
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each place's expected value by hour, and how many of today's buses its level counts for."""
+    level, level_variance = _level_from_other_places(mean, buses, variance, prior)
 
     earlier_buses = prior.hourly_buses.sum(axis=1)
     earlier_mean = (prior.hourly_values * prior.hourly_buses).sum(axis=1) / np.maximum(earlier_buses, 1)
-    prior_buses = usual_variance / level_variance
+    prior_buses = variance / level_variance
     level += (earlier_mean - level) * earlier_buses / (earlier_buses + prior_buses)
     hour_weights = prior.hourly_buses / (prior.hourly_buses + _HOUR_PRIOR_BUSES)
     hourly = level[:, None] + hour_weights * (prior.hourly_values - earlier_mean[:, None])
-
-    prior_buses = 1 / (1 / (prior_buses + earlier_buses) + _DAY_TO_DAY_SHARE)
-    surprise = values - kalman.at_hours(hourly, starts, observed.slots, clock.slot_hours)
-    hourly += (kalman.sum_by_place(starts, counts * surprise) / (buses + prior_buses))[:, None]
-    return hourly, 1 / (buses + prior_buses), usual_variance
-
-
-def _usual_variance(observed: Observed, values: np.ndarray, mean: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """The variance between buses that a place of this kind and mean usually has."""
-    intervals = np.diff(observed.starts)
-    ratios = values / np.repeat(mean.astype(np.float32), intervals)
-    squares = kalman.sum_by_place(observed.starts, observed.counts * (ratios - 1) ** 2)
-    variation = (np.bincount(kinds, squares) + _ASSUMED_VARIATION**2) / (
-        np.bincount(kinds, np.maximum(intervals - 1, 0)) + 1
-    )
-    return np.maximum(variation[kinds], _LEAST_VARIATION**2) * np.where(intervals > 0, mean, 1) ** 2
+    return hourly, 1 / (1 / (prior_buses + earlier_buses) + _DAY_TO_DAY_SHARE)
 
 
 def _level_from_other_places(
-    mean: np.ndarray, buses: np.ndarray, usual_variance: np.ndarray, prior: Prior
+    mean: np.ndarray, buses: np.ndarray, variance: np.ndarray, prior: Prior
 ) -> tuple[np.ndarray, np.ndarray]:
     """A place's level, and that level's variance, from its kind's mean and how its neighbours differ from theirs."""
     seen = (buses > 0).astype(float)
@@ -121,18 +152,18 @@ def _level_from_other_places(
     squares = np.bincount(prior.kinds, (own - slope * nearby) ** 2 * seen)[prior.kinds]
     # One more place, as far off as the mean is large, keeps a kind with few places from claiming to know much.
     level_variance = (squares + kind_mean**2) / np.maximum(places_of_kind, 1)
-    return kind_mean + slope * nearby, np.maximum(level_variance, usual_variance * _DAY_TO_DAY_SHARE)
+    return kind_mean + slope * nearby, np.maximum(level_variance, variance * _DAY_TO_DAY_SHARE)
 
 
 def _drift_shares(
-    observed: Observed, residuals: np.ndarray, fading: np.ndarray, usual_variance: np.ndarray
+    observed: Observed, residuals: np.ndarray, fading: np.ndarray, spread: _Spread
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each place's drift share and total deviation, averaged over the candidate shares by their posterior odds."""
     log_variances, squares = kalman.fit_drift_shares(
         observed.starts, observed.slots, observed.counts, residuals, _DRIFT_SHARES, fading
     )
-    freedom = np.maximum(np.diff(observed.starts) - 1, 0)[:, None] + _VARIANCE_PRIOR_INTERVALS
-    variances = (squares + _VARIANCE_PRIOR_INTERVALS * usual_variance[:, None]) / freedom
+    freedom = spread.freedom[:, None]
+    variances = (squares + spread.prior_squares[:, None]) / freedom
     likelihood = softmax(-0.5 * (log_variances + freedom * np.log(variances)), axis=1)
     common = np.ones(len(_DRIFT_SHARES))
     for _ in range(_SHARE_ROUNDS):

@@ -59,16 +59,16 @@ def estimate_speeds(
     if clock is None:
         tables = (SUBLINK_SPEEDS, LINK_BUS_SPEEDS, MOVEMENT_SPEEDS)
         return Speeds(*(empty(table).drop("service_date", "period") for table in tables))
-    sublinks, links = number_places(network)
+    sublinks, links, member = number_places(network)
     history = History.of_sublinks(earlier_profiles, sublinks)
     by_sublink = _sublink_speeds(sublink_traversals, sublinks, history, clock, settings)
 
-    history = history.of_links(sublinks, links)
+    history = history.of_links(links, member)
     whole = link_traversals.join(links.table.lazy(), on="link_id")
     columns = ("place", "length_m", "entered_at", "travel_s", "dwell_s", "stopped_s")
-    parts = _open_link_traversals(sublink_traversals, sublinks, links)
+    parts = _open_link_traversals(sublink_traversals, sublinks.table[by_sublink["place"].unique()], links)
     by_link = _link_speeds(pl.concat([whole.select(columns), parts.select(columns)]), links, history, clock, settings)
-    by_link = by_link.with_columns(_length_weighted(by_sublink, by_link, sublinks, links, clock))
+    by_link = by_link.with_columns(_length_weighted(by_sublink, by_link, member * sublinks.length_m, clock))
     by_movement = _movement_speeds(whole, links, history, clock, settings)
     return Speeds(
         _published(by_sublink, sublinks.table.select("sublink_id"), clock),
@@ -90,27 +90,29 @@ def _sublink_speeds(
     numbered = traversals.join(sublinks.table.lazy(), on="sublink_id")
     observed = observe(numbered, sublinks.table.height, _TRAVEL, clock, settings)
     intervals = np.diff(observed.starts)
-    measured = KMH_PER_MS * np.repeat(np.maximum(sublinks.length_m, 0.01), intervals) / observed.mean_s["travel_s"]
+    measured = KMH_PER_MS * observed.by_observation(sublinks.length_m) / observed.mean_s["travel_s"]
     buses_per_interval = np.maximum(sum_by_place(observed.starts, observed.counts) / np.maximum(intervals, 1), 1)
     prior = Prior(sublinks.kinds, sublinks.neighbours, history.interval_speed_kmh(buses_per_interval), history.buses)
-    speed = smooth(observed, measured, prior, clock)
-    margin = _Z_90 * speed.measurement_sd
-    return _speed_frame(observed, measured, speed.value, speed.value_sd, speed.value - margin, speed.value + margin)
-
-
-def _open_link_traversals(traversals: pl.LazyFrame, sublinks: Places, links: Places) -> pl.LazyFrame:
-    """Traversals of the links that lack a signal at an end, at the pace of the part that each run drove."""
-    open_links = links.table.filter(pl.col("from_signal").is_null() | pl.col("to_signal").is_null())
-    pieces = sublinks.table.select("sublink_id", place="link", driven_m="length_m").join(
-        open_links, on="place", how="semi"
+    speed = smooth(observed, measured, prior, clock, robust=True)
+    return _speed_frame(
+        observed, measured, speed.value, speed.value_sd, speed.value - speed.margin, speed.value + speed.margin
     )
+
+
+def _open_link_traversals(traversals: pl.LazyFrame, sublinks: pl.DataFrame, links: Places) -> pl.LazyFrame:
+    """Traversals of the links that lack a signal at an end, at each run's pace on their `sublinks` in service."""
+    open_links = links.table.filter(pl.col("from_signal").is_null() | pl.col("to_signal").is_null())
+    pieces = sublinks.select("sublink_id", "link_id", driven_m="length_m").join(
+        open_links.select("link_id", "place"), on="link_id"
+    )
+    open_links = open_links.join(pieces.group_by("place").agg(own_m=thousandths(pl.col("driven_m")).sum()), on="place")
     times = pl.col("travel_s", "dwell_s", "stopped_s")
     return (
         traversals.join(pieces.lazy(), on="sublink_id")
         .group_by("run_id", "place")
         .agg(pl.col("entered_at").min(), thousandths(times).sum(), thousandths(pl.col("driven_m")).sum())
         .join(open_links.lazy(), on="place")
-        .filter(pl.col("driven_m") > 1000 * _LEAST_SHARE_DRIVEN * pl.col("length_m"))
+        .filter(pl.col("driven_m") > _LEAST_SHARE_DRIVEN * pl.col("own_m"))
         .with_columns(times * pl.col("length_m") / pl.col("driven_m"))
     )
 
@@ -119,14 +121,13 @@ def _link_speeds(
     traversals: pl.LazyFrame, links: Places, history: History, clock: Clock, settings: SpeedSettings
 ) -> pl.DataFrame:
     observed = observe(traversals, links.table.height, _TIMES, clock, settings)
-    length_m = np.maximum(links.length_m, 0.01)
     measured, paces = {}, {}
     for name, mean_s in observed.mean_s.items():
-        measured[name] = mean_s / np.repeat(length_m, np.diff(observed.starts))
+        measured[name] = mean_s / observed.by_observation(links.length_m)
         prior = Prior(links.kinds, links.neighbours, history.pace(name), history.buses)
         paces[name] = smooth(observed, measured[name], prior, clock)
     # Each time is smoothed by itself, so a part could come out above its whole.
-    nested = np.minimum.accumulate([pace.value for pace in paces.values()]) * observed.spread(length_m)
+    nested = np.minimum.accumulate([pace.value for pace in paces.values()]) * observed.by_service(links.length_m)
     times = (pl.Series(name, seconds) for name, seconds in zip(paces, nested, strict=True))
     return _pace_frame(observed, measured["travel_s"], paces["travel_s"]).with_columns(times)
 
@@ -144,7 +145,7 @@ def _movement_speeds(
     link = movements["link"].to_numpy()
     numbered = traversals.rename({"place": "link"}).join(movements.lazy(), on=["link", "movement"])
     observed = observe(numbered, movements.height, _TRAVEL, clock, settings)
-    measured = observed.mean_s["travel_s"] / np.repeat(np.maximum(links.length_m, 0.01)[link], np.diff(observed.starts))
+    measured = observed.mean_s["travel_s"] / observed.by_observation(links.length_m[link])
     # Earlier days are known by link, so they speak only for a movement that is its link's only one.
     earlier_buses = history.buses[link] * movements["link"].is_unique().to_numpy()[:, None]
     neighbours = sparse.csr_array(links.neighbours[link][:, link])
@@ -154,15 +155,17 @@ def _movement_speeds(
 
 
 def _length_weighted(
-    by_sublink: pl.DataFrame, by_link: pl.DataFrame, sublinks: Places, links: Places, clock: Clock
+    by_sublink: pl.DataFrame, by_link: pl.DataFrame, lengths_m: sparse.sparray, clock: Clock
 ) -> pl.Series:
     """Equation 4.7 for each row of `by_link`, over the sub-links that have a speed in its interval."""
-    places = by_sublink["place"].to_numpy()
-    cells = (sublinks.table["link"].to_numpy().astype(np.int64) * clock.slots)[places] + by_sublink["slot"].to_numpy()
-    wanted = by_link["place"].to_numpy().astype(np.int64) * clock.slots + by_link["slot"].to_numpy()
-    length_m, size = sublinks.length_m[places], links.table.height * clock.slots
-    metres = np.bincount(cells, length_m, size)[wanted]
-    weighted = np.bincount(cells, length_m * by_sublink["bus_speed_kmh"].to_numpy(), size)[wanted]
+    starts = np.searchsorted(by_sublink["place"].to_numpy(), np.arange(lengths_m.shape[1] + 1, dtype=np.uint32))
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        grid = sparse.csr_array((values, by_sublink["slot"].to_numpy(), starts), shape=(len(starts) - 1, clock.slots))
+        sums: np.ndarray = (lengths_m.tocsr() @ grid).toarray()[by_link["place"].to_numpy(), by_link["slot"].to_numpy()]
+        return sums
+
+    weighted, metres = summed(by_sublink["bus_speed_kmh"].to_numpy()), summed(np.ones(by_sublink.height, np.float32))
     speeds = weighted / np.where(metres > 0, metres, np.nan)
     return pl.Series("length_weighted_speed_kmh", speeds.astype(np.float32), nan_to_null=True)
 
@@ -170,7 +173,7 @@ def _length_weighted(
 def _pace_frame(observed: Observed, measured: np.ndarray, pace: Smoothed) -> pl.DataFrame:
     """Speeds from paces. Times are skewed, so the bounds are those of a lognormal with the pace's mean and variance."""
     speed = KMH_PER_MS / pace.value
-    log_variance = np.log1p((pace.measurement_sd / pace.value) ** 2)
+    log_variance = np.log1p((pace.margin / _Z_90 / pace.value) ** 2)
     median, factor = speed * np.exp(log_variance / 2), np.exp(_Z_90 * np.sqrt(log_variance))
     uncertainty = speed * pace.value_sd / pace.value
     return _speed_frame(observed, KMH_PER_MS / measured, speed, uncertainty, median / factor, median * factor)

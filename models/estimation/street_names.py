@@ -11,7 +11,9 @@ import polars as pl
 from .measurements import Measurements
 
 _BETWEEN_STREETS = re.compile(r"\s+(?:and|at|und|et)\s+|[&/@+,;×]", re.IGNORECASE)
+_VOTING_SIGNALS = 2  # On either side of a link, since signal files spell one street in several ways.
 _QUADRANTS = {"NW", "NE", "SW", "SE"}
+_STREET_WORDS = {"st", "street", "av", "ave", "avenue", "rd", "road", "blvd", "boulevard", *map(str.lower, _QUADRANTS)}
 
 
 def streets_in(name: str) -> list[str]:
@@ -23,6 +25,12 @@ def streets_in(name: str) -> list[str]:
 
 def _capitalized(word: str) -> str:
     return word if word in _QUADRANTS else word.capitalize()
+
+
+def _stem(street: str) -> str:
+    """The same for "Georgia Ave NW", "Georgia Av" and "Georgia"."""
+    first, *rest = slug(street).split("-")
+    return " ".join([first, *(word for word in rest if word not in _STREET_WORDS)])
 
 
 def slug(name: str) -> str:
@@ -41,7 +49,8 @@ class StreetNames:
 
     def __init__(self, measurements: Measurements) -> None:
         named = measurements.signals.filter(pl.col("name") != pl.col("signal_id"))
-        self._at_signal = {signal: streets_in(name) for signal, name in named.select("signal_id", "name").iter_rows()}
+        written = {signal: streets_in(name) for signal, name in named.select("signal_id", "name").iter_rows()}
+        self._at_signal = {signal: {_stem(name): name for name in names} for signal, names in written.items()}
         stops = (
             measurements.sublinks.select("link_id", "stop_id")
             .join(measurements.stops.filter(pl.col("name") != pl.col("stop_id")), on="stop_id")
@@ -51,21 +60,28 @@ class StreetNames:
         for from_signal, to_signal, name in stops.select("from_signal", "to_signal", "name").iter_rows():
             self._of_stops[frozenset((from_signal, to_signal))] += streets_in(name)[:1]
 
-    def between(self, one: str, other: str) -> str | None:
-        """The street that both signals' names hold."""
-        shared = set(self._at_signal.get(one, ())) & set(self._at_signal.get(other, ()))
-        return min(shared, default=None)
+    def along(self, signal_ids: Sequence[str]) -> list[str | None]:
+        """The stem of each link's street: of those at its two ends, the one that most signals nearby are on."""
+        streets = []
+        for link, ends in enumerate(pairwise(signal_ids)):
+            nearby = signal_ids[max(link - _VOTING_SIGNALS, 0) : link + 2 + _VOTING_SIGNALS]
+            votes = Counter(name for signal in nearby for name in self._at_signal.get(signal, ()))
+            at_ends = Counter(name for signal in ends for name in self._at_signal.get(signal, ()))
+            shared = [name for name in at_ends if votes[name] > 1]
+            streets.append(min(shared, key=lambda name: (-at_ends[name], -votes[name], name), default=None))
+        return streets
 
     def corridor_name(self, signal_ids: Sequence[str]) -> str:
         """Such as "U St, 9th St to 17th St". Where signals have no names, the stops name the street."""
-        pairs = list(pairwise(signal_ids))
-        streets = [self.between(*pair) for pair in pairs]
-        street = _commonest([name for name in streets if name])
+        pairs, streets = pairwise(signal_ids), self.along(signal_ids)
+        stem = _commonest([stem for stem in streets if stem])
+        at_signals = (self._at_signal.get(signal, {}) for signal in signal_ids)
+        street = _commonest([names[stem] for names in at_signals if stem in names])
         street = street or _commonest([name for pair in pairs for name in self._of_stops[frozenset(pair)]])
         first, last = self._crossing(signal_ids[0], streets[0]), self._crossing(signal_ids[-1], streets[-1])
         ends = f"{first} to {last}"
         return f"{street}, {ends}" if street else ends[0].upper() + ends[1:]
 
-    def _crossing(self, signal_id: str, street: str | None) -> str:
-        others = (name for name in self._at_signal.get(signal_id, ()) if name != street)
+    def _crossing(self, signal_id: str, stem: str | None) -> str:
+        others = (name for other, name in self._at_signal.get(signal_id, {}).items() if other != stem)
         return next(others, f"signal {signal_id}")

@@ -12,6 +12,7 @@ from ...warehouse.tables.declaration import Table
 from ...warehouse.tables.speeds import AREA_TIME_LOST, CORRIDOR_TIME_LOST, SIGNAL_TIME_LOST, SUBLINK_TIME_LOST
 from .intervals import KMH_PER_MS, thousandths
 from .measurements import Measurements
+from .places import sublinks_as_driven
 
 ALL_DAY = "all_day"
 _AREA_RESOLUTION = 8
@@ -29,10 +30,18 @@ def rank_time_lost(
     sums = _sublink_sums(measurements.sublink_profiles, sublinks, loads)
     days = _days(measurements.sublink_profiles)
     # A `stream` is a set of sub-links that one bus drives in a row, so that its buses are counted once.
-    in_corridors = sublinks.join(corridor_links, on="link_id")
+    driven = sublinks_as_driven(measurements)
+    in_corridors = driven.join(corridor_links, on="link_id").unique(["sublink_id", "corridor_id", "direction"])
+    approaches = (
+        driven.filter(pl.col("to_signal_m") < _SIGNAL_REACH_M)
+        .sort("to_signal_m", "signal_id")
+        .unique("sublink_id", keep="first")
+        .select("sublink_id", "signal_id")
+        .join(sublinks, on="sublink_id")
+    )
     members = {
         SUBLINK_TIME_LOST: sublinks.select("sublink_id", stream="sublink_id"),
-        SIGNAL_TIME_LOST: _approaches(measurements).select("sublink_id", signal_id="to_signal", stream="link_id"),
+        SIGNAL_TIME_LOST: approaches.select("sublink_id", "signal_id", stream="link_id"),
         CORRIDOR_TIME_LOST: in_corridors.select("sublink_id", "corridor_id", stream="direction"),
         AREA_TIME_LOST: _areas(sublinks).select("sublink_id", "h3_cell", stream="h3_cell"),
     }
@@ -96,17 +105,6 @@ def _days(profiles: pl.LazyFrame) -> pl.DataFrame:
     seen = profiles.select("service_date", "period").unique().collect(engine="streaming")
     seen = pl.concat([seen, seen.with_columns(period=pl.lit(ALL_DAY))])
     return seen.group_by("period").agg(days=pl.col("service_date").n_unique())
-
-
-def _approaches(measurements: Measurements) -> pl.DataFrame:
-    """The sub-links that end within reach of their link's downstream signal."""
-    ends = measurements.pattern_sublinks.join(measurements.sublinks.select("sublink_id", "link_id"), on="sublink_id")
-    signals = measurements.pattern_signals.select("pattern_id", "link_id", "along_m", to_signal="signal_id")
-    return (
-        ends.join(signals, on=["pattern_id", "link_id"])
-        .filter((pl.col("along_m") - pl.col("end_m")).is_between(-1, _SIGNAL_REACH_M))
-        .unique(["sublink_id", "to_signal"])
-    )
 
 
 def _areas(sublinks: pl.DataFrame) -> pl.DataFrame:

@@ -1,9 +1,7 @@
 """Car calibration, time lost and discovered corridors."""
 
 from datetime import timedelta
-from importlib.resources import files
 
-import duckdb
 import numpy as np
 import polars as pl
 import pytest
@@ -14,6 +12,7 @@ from buswave.models.estimation.window import summarize_window
 from buswave.transforms.settings.speeds import DiscoverySettings, SpeedSettings
 from buswave.warehouse.frames import schema_of
 from buswave.warehouse.tables import speeds as tables
+from support.estimating import view
 from support.streets import MONDAY, Town, at
 
 DAYS = [MONDAY + timedelta(days=ahead) for ahead in range(4)]
@@ -30,15 +29,6 @@ def summarize(measurements, files=None, references=None, loads=None, **discovery
         speed_settings=SpeedSettings(),
         discovery_settings=DiscoverySettings(**discovery),
     )
-
-
-def view(table, **frames):
-    with duckdb.connect() as database:
-        for name, frame in frames.items():
-            database.register(name, frame.lazy().collect())
-        rows = database.sql((files("buswave.warehouse") / "sql" / f"{table.name}.sql").read_text()).pl()
-    assert rows.columns == table.column_names
-    return rows.cast(schema_of(table))
 
 
 def link_speeds(measurements, summary):

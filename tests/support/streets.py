@@ -112,7 +112,7 @@ class Town:
             self._add(trajectories.LINK_TRAVERSALS, **who, link_id=link_id, movement=movement, **whole)
             if calls:
                 visit = {"stop_id": link_id, "arrived_at": now, "dwell_s": dwell, "sampling_variance_s2": 0}
-                self._add(trajectories.STOP_VISITS, **who, **visit)
+                self._add(trajectories.STOP_VISITS, **who, **visit, standing_s=dwell, signal_wait_chance=0)
             now = middle + timedelta(seconds=second_s)
 
     def serve(self, *pattern_ids, hours=(6, 8), every_minutes=5, day=MONDAY, **keys):

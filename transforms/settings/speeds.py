@@ -27,7 +27,7 @@ class DiscoverySettings(Section):
     """What counts as a corridor."""
 
     min_signals: int = Field(3, ge=2, description="The fewest signals in a discovered corridor.")
-    max_signals: int = Field(20, ge=2, description="A longer chain is cut where its signals are furthest apart.")
+    max_signals: int = Field(20, ge=2, description="A longer chain is cut, first where its street changes.")
     max_spacing_m: float = Field(1000, gt=0, description="Signals further apart than this are not timed together.")
     min_buses_per_day: float = Field(10, gt=0, description="Buses that each link needs a day, in each direction.")
 

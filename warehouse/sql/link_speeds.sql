@@ -13,12 +13,15 @@ SELECT
     bus.low_kmh,
     bus.high_kmh,
     bus.length_weighted_speed_kmh,
-    round(3.6 * car.length_m / greatest(
-        car.min_car_s,
-        car.intercept_s
-        + car.per_travel_s * bus.travel_s
-        + car.per_driving_s * bus.driving_s
-        + car.per_moving_s * bus.moving_s
+    round(3.6 * car.length_m / least(
+        greatest(car.max_car_s, bus.travel_s),
+        greatest(
+            car.min_car_s,
+            car.intercept_s
+            + car.per_travel_s * bus.travel_s
+            + car.per_driving_s * bus.driving_s
+            + car.per_moving_s * bus.moving_s
+        )
     ), 1) AS car_speed_kmh,
     car.car_rmse_kmh,
     round(bus.bus_speed_kmh * bus.travel_s / bus.driving_s, 1) AS uncalibrated_car_speed_kmh

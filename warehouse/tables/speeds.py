@@ -106,6 +106,7 @@ CAR_CALIBRATION = Table(
         _amount("per_driving_s", "Car seconds for each second of driving_s."),
         _amount("per_moving_s", "Car seconds for each second of moving_s."),
         _amount("min_car_s", "The least time predicted: that of the fastest reference in the scope."),
+        _amount("max_car_s", "That of the slowest. No longer time is predicted, unless the buses take longer still."),
         Column("link_references", "INTEGER", "References on this link that were used.", minimum=0),
         Column("fitted_references", "INTEGER", "References that the line was fitted to.", minimum=1),
         _CAR_ERROR,

@@ -1,0 +1,157 @@
+"""Accuracy and speed of interval speeds, car calibration and corridor measurement.
+
+Usage: benchmarks/speeds.py [DATA_FOLDER]
+"""
+
+import multiprocessing
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from buswave.models.estimation.corridor_draft import placeholder_corridor
+from buswave.models.estimation.corridor_measurements import measure_corridor
+from buswave.models.estimation.profiles import day_profile
+from buswave.models.estimation.speeds import estimate_speeds
+from buswave.models.estimation.window import summarize_window
+from buswave.models.timing.corridor_file import load_corridor
+from buswave.transforms.periods import Calendar
+from buswave.transforms.readers.references import read_car_speeds
+from buswave.transforms.settings.speeds import DiscoverySettings, SpeedSettings
+from buswave.warehouse.frames import conform
+from buswave.warehouse.tables import network
+from buswave.warehouse.tables.speeds import SUBLINK_PROFILES
+
+ROOT = Path(__file__).resolve().parent.parent
+sys.path.append(str(ROOT / "tests"))
+
+from support import estimating  # noqa: E402
+from support.measuring import measure_site  # noqa: E402
+
+TILES, COPIES, SHIFT_S = 40, 12, 3300  # The WMATA day, repeated to the size of a day of ten million pings.
+TILED_IDS = r"^(sublink_id|link_id|pattern_id|route_id|signal_id|from_signal|to_signal|stop_id|run_id)$"
+EARLIER_DAYS = (0, 20)
+
+
+def print_table(names: list[str], rows: list[tuple[object, ...]]) -> None:
+    print()
+    for cells in (names, ["---"] * len(names), *rows):
+        print("| " + " | ".join(f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |")
+
+
+def imputation(data: Path) -> None:
+    rows = []
+    for site, minutes in (("wmata", 5), ("wmata", 1), ("simtown", 5), ("simtown", 1)):
+        errors = estimating.imputation_errors(measure_site(data / site), minutes, fifths=5)
+        both = (f"{errors['rmse'][name]:.2f} / {errors['mae'][name]:.2f}" for name in ("imputed", "mean", "last"))
+        rows.append((f"{site}, {minutes} min", errors["intervals"], *both, f"{errors['covered']:.1%}"))
+    print_table(["Hidden trips: RMSE / MAE, km/h", "Intervals", "Imputed", "Mean", "Last value", "In 90% bounds"], rows)
+
+
+def simulated_corridor(site: Path) -> None:
+    references, truth = (read_car_speeds(folder / "car_speeds.csv", "UTC") for folder in (site, site / "truth"))
+    frames = estimating.summarize(estimating.estimate(measure_site(site)), references)
+    cars = estimating.car_speed_errors(frames, truth)
+    print_table(
+        ["Car speed on unseen days", "RMSE averaged to 15 min, km/h", "RMSE of each 5 min", "Truth rows covered"],
+        [(site.name, cars["averaged"], cars["one_by_one"], f"{cars['covered']:.0%}")],
+    )
+    given, true = load_corridor(site / "corridors/main-street.toml"), load_corridor(site / "truth/corridor.toml")
+    measured = measure_corridor(given, estimating.measurements_of(frames), None, 10).corridor
+    rows: list[tuple[object, ...]] = []
+    for key in ("car_s", "bus_run_s", "dwell_s", "bus_s"):
+        pairs = zip(measured.all_legs(), true.all_legs(), strict=True)
+        errors = pl.Series(
+            [getattr(ours.travel, key) - getattr(right.travel, key) for ours, right in pairs], strict=False
+        )
+        rows.append((key, errors.mean(), errors.abs().mean(), errors.abs().max()))
+    print_table(["Measured link less truth, s", "Mean", "Mean absolute", "Largest"], rows)
+
+
+def discovered_streets(site: Path) -> None:
+    stretches = estimating.WMATA_STRETCHES
+    files = {name: placeholder_corridor(name, signal_ids, "midday", {}) for name, (signal_ids, _) in stretches.items()}
+    frames = estimating.summarize(estimating.estimate(measure_site(site)), corridor_files=files)
+    rows: list[tuple[object, ...]] = []
+    for name, (signal_ids, counted_s) in stretches.items():
+        passes, medians_s = zip(*estimating.median_passes(frames, name), strict=True)
+        figures = (", ".join(f"{value:.0f}" for value in values) for values in (passes, medians_s, counted_s))
+        rows.append((name, estimating.holding_corridor(frames, signal_ids), *figures))
+    print_table(["Stretch", "Lies in", "Passes", "Median, s", "Independent count, s"], rows)
+
+
+def write_large_day(site: Path, folder: Path) -> None:
+    frames = estimating.estimate(measure_site(site))
+    for name in (*(table.name for table in network.TABLES), "runs", "sublink_traversals", "link_traversals"):
+        rows = frames[name].lazy()
+        if "run_id" in frames[name].columns:
+            rows = rows.join(pl.LazyFrame({"copy": range(COPIES)}), how="cross").with_columns(
+                pl.format("{}-{}", "run_id", "copy"),
+                pl.col("^entered_at$") + pl.duration(seconds=(pl.col("copy") - COPIES // 2) * SHIFT_S),
+            )
+        rows = pl.LazyFrame({"tile": range(TILES)}).join(rows, how="cross")
+        rows.with_columns(pl.col(TILED_IDS) + pl.format("-{}", "tile")).sink_parquet(folder / f"{name}.parquet")
+
+
+def time_step(folder: Path, step: str, earlier_days: int) -> tuple[float, float, float]:
+    """CPU seconds, wall seconds and peak gigabytes, in a process of its own."""
+    frames = {path.stem: pl.scan_parquet(path) for path in folder.iterdir()}
+    measurements, calendar = estimating.measurements_of(frames), Calendar("America/New_York")
+    cpu_s, wall_s = time.process_time(), time.perf_counter()
+    if step == "day_profile":
+        profile = day_profile(frames["sublink_traversals"], measurements, calendar)
+        conform(profile.with_columns(service_date=date.min), SUBLINK_PROFILES).write_parquet(
+            folder / "sublink_profiles"
+        )
+    elif step == "estimate_speeds":
+        earlier = pl.concat([frames["sublink_profiles"].clear(), *[frames["sublink_profiles"]] * earlier_days])
+        traversals = (frames["sublink_traversals"], frames["link_traversals"])
+        estimate_speeds(*traversals, earlier, measurements, calendar, SpeedSettings())
+    else:
+        days = [
+            frames["sublink_profiles"].with_columns(service_date=date.fromordinal(1 + day))
+            for day in range(earlier_days + 1)
+        ]
+        summarize_window(
+            estimating.measurements_of(frames | {"sublink_profiles": pl.concat(days)}),
+            corridor_files={},
+            car_references=None,
+            reference_day_speeds=measurements.link_bus_speeds,
+            loads=None,
+            speed_settings=SpeedSettings(),
+            discovery_settings=DiscoverySettings(),
+        )
+    status = Path("/proc/self/status")
+    peak_kb = status.read_text().split("VmHWM:")[1].split()[0] if status.exists() else "nan"
+    return time.process_time() - cpu_s, time.perf_counter() - wall_s, float(peak_kb) / 1e6
+
+
+def time_large_day(folder: Path) -> None:
+    steps = [
+        ("day_profile", 0),
+        *((step, days) for step in ("estimate_speeds", "summarize_window") for days in EARLIER_DAYS),
+    ]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        rows = [(*step, *pool.submit(time_step, folder, *step).result()) for step in steps]
+    traversals = pl.scan_parquet(folder / "sublink_traversals.parquet").select(pl.len()).collect().item()
+    print_table([f"{traversals:,} traversals", "Earlier days", "CPU, s", "Wall, s", "Peak memory, GB"], rows)
+
+
+def main(data: Path) -> None:
+    if not (data / "wmata").is_dir() or not (data / "simtown").is_dir():
+        print(f"{data} lacks the wmata and simtown sites, which these figures are measured on.")
+        return
+    imputation(data)
+    simulated_corridor(data / "simtown")
+    discovered_streets(data / "wmata")
+    with tempfile.TemporaryDirectory() as folder:
+        write_large_day(data / "wmata", Path(folder))
+        time_large_day(Path(folder))
+
+
+if __name__ == "__main__":
+    main((Path(sys.argv[1]) if sys.argv[1:] else ROOT.parent / "shared") / "data")

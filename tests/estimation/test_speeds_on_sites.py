@@ -1,0 +1,76 @@
+"""Speeds, car calibration and corridors on whole sites, against their truth."""
+
+import polars as pl
+import pytest
+
+from buswave.models.estimation.corridor_draft import placeholder_corridor
+from buswave.models.estimation.corridor_measurements import measure_corridor
+from buswave.models.timing.corridor_file import load_corridor
+from buswave.transforms.readers.references import read_car_speeds
+from support import estimating
+from support.measuring import measure_site
+from support.shared import shared
+
+
+@pytest.fixture(scope="module")
+def simtown():
+    references = read_car_speeds(shared("data/simtown/car_speeds.csv"), "UTC")
+    return estimating.summarize(estimating.estimate(measure_site(shared("data/simtown"))), references)
+
+
+@pytest.fixture(scope="module")
+def wmata():
+    files = {
+        name: placeholder_corridor(name, ids, "midday", {}) for name, (ids, _) in estimating.WMATA_STRETCHES.items()
+    }
+    return estimating.summarize(estimating.estimate(measure_site(shared("data/wmata"))), corridor_files=files)
+
+
+def test_car_speeds_on_unseen_days_are_within_4_kmh(simtown):
+    errors = estimating.car_speed_errors(simtown, read_car_speeds(shared("data/simtown/truth/car_speeds.csv"), "UTC"))
+    assert errors["covered"] == 1
+    assert max(errors["one_by_one"], errors["averaged"]) < 4
+
+
+def test_a_measured_corridor_is_the_simulated_one(simtown):
+    given = load_corridor(shared("data/simtown/corridors/main-street.toml"))
+    measured = measure_corridor(given, estimating.measurements_of(simtown), None, 10).corridor
+    truth = load_corridor(shared("data/simtown/truth/corridor.toml"))
+    assert measured.buses_per_hour.model_dump() == pytest.approx(truth.buses_per_hour.model_dump(), rel=0.03)
+    assert measured.signals[-1].position_m == pytest.approx(truth.signals[-1].position_m, rel=0.01)
+    for ours, true in zip(measured.all_legs(), truth.all_legs(), strict=True):
+        assert ours.travel.bus_s == pytest.approx(true.travel.bus_s, abs=4)
+        assert ours.travel.car_s == pytest.approx(true.travel.car_s, rel=0.1)
+        assert [stop.at_m for stop in ours.travel.stops] == pytest.approx(
+            [stop.at_m for stop in true.travel.stops], abs=5
+        )
+
+
+@pytest.mark.parametrize(("site", "interval_minutes"), [("wmata", 5), ("simtown", 1)])
+def test_imputation_of_hidden_trips(site, interval_minutes):
+    errors = estimating.imputation_errors(measure_site(shared(f"data/{site}")), interval_minutes, fifths=2)
+    for by_method in (errors["rmse"], errors["mae"]):
+        assert by_method["imputed"] < min(by_method["mean"], by_method["last"])
+    assert 0.85 <= errors["covered"] <= 0.95
+
+
+@pytest.mark.parametrize("street", estimating.WMATA_STRETCHES)
+def test_busy_streets_are_discovered_and_timed(wmata, street):
+    signal_ids, medians_s = estimating.WMATA_STRETCHES[street]
+    assert estimating.holding_corridor(wmata, signal_ids).startswith(street[:4])
+    assert [median_s for _, median_s in estimating.median_passes(wmata, street)] == pytest.approx(medians_s, rel=0.1)
+
+
+def test_u_street_is_measured(wmata):
+    given = load_corridor(shared("data/wmata/corridors/u-street.toml"))
+    corridor = measure_corridor(given, estimating.measurements_of(wmata), None, 10).corridor
+    assert corridor.missing("position_m", "buses_per_hour", "car_s", "bus_run_s", "dwell_s") == []
+    assert corridor.signals[-1].position_m == pytest.approx(1256, rel=0.02)
+
+
+def test_a_site_without_signals_or_trip_ids_gives_speeds():
+    frames = estimating.summarize(estimating.estimate(measure_site(shared("data/beersheva"))))
+    for table in ("sublink_speeds", "link_bus_speeds"):
+        assert 15 < frames[table].filter(~pl.col("imputed"))["bus_speed_kmh"].median() < 45
+    assert frames["corridors"].is_empty()
+    assert frames["area_time_lost"]["bus_hours_lost"].sum() > 0

@@ -1,0 +1,137 @@
+"""Speeds and window figures for a measured site, and their errors against what is known."""
+
+from importlib.resources import files
+
+import duckdb
+import polars as pl
+
+from buswave.models.estimation.measurements import Measurements
+from buswave.models.estimation.profiles import day_profile
+from buswave.models.estimation.speeds import estimate_speeds
+from buswave.models.estimation.window import summarize_window
+from buswave.transforms.settings.speeds import SpeedSettings
+from buswave.warehouse.frames import conform, empty, schema_of
+from buswave.warehouse.tables import speeds as tables
+
+from .measuring import measure
+
+ENDS = ["from_signal", "to_signal"]
+# Two stretches of the WMATA day, with a rough independent count's median times in either direction.
+WMATA_STRETCHES = {
+    "U Street": (["4027", "6134", "1023", "1056", "2257", "1131", "1187", "1223", "2022", "2062"], (394, 427)),
+    "Georgia Avenue": (["4234", "5004", "4255", "5001", "5003", "4229", "5006", "5007", "5010"], (457, 444)),
+}
+
+
+def estimate(measured, interval_minutes=5):
+    """The site's tables by name, with each day's speeds resting on the days before it."""
+    network, calendar = measured.inputs.network, measured.inputs.calendar
+    settings = SpeedSettings(interval_minutes=interval_minutes)
+    daily = {table: [empty(table)] for table in tables.TABLES if table.daily}
+    for day in measured.sublink_traversals["service_date"].unique().sort():
+        sublinks = measured.sublink_traversals.lazy().filter(service_date=day)
+        links = measured.link_traversals.lazy().filter(service_date=day)
+        earlier = pl.concat(daily[tables.SUBLINK_PROFILES]).lazy()
+        speeds = vars(estimate_speeds(sublinks, links, earlier, network, calendar, settings))
+        frames = {
+            name: frame.with_columns(calendar.period_of(pl.col("interval_start"))) for name, frame in speeds.items()
+        }
+        frames["sublink_profiles"] = day_profile(sublinks, network, calendar)
+        for table, days in daily.items():
+            days.append(conform(frames[table.name].with_columns(service_date=day), table))
+    runs = measured.matched.runs.with_columns(service_date=pl.col("started_at").dt.date())
+    return (
+        vars(network) | vars(measured) | {"runs": runs} | {table.name: pl.concat(days) for table, days in daily.items()}
+    )
+
+
+def measurements_of(frames):
+    return Measurements.scanning(lambda table: frames.get(table.name, empty(table)).lazy())
+
+
+def summarize(frames, references=None, corridor_files=None):
+    """`frames` with the window's tables."""
+    settings, measurements = frames["inputs"].settings, measurements_of(frames)
+    summary = summarize_window(
+        measurements,
+        corridor_files=corridor_files or {},
+        car_references=references,
+        reference_day_speeds=measurements.link_bus_speeds,
+        loads=None,
+        speed_settings=settings.speeds,
+        discovery_settings=settings.discovery,
+    )
+    return frames | {table.name: frame for table, frame in summary.items()}
+
+
+def view(table, **frames):
+    """One of the SQL views, over these frames."""
+    with duckdb.connect() as database:
+        for name, frame in frames.items():
+            database.register(name, frame.lazy().collect())
+        rows = database.sql((files("buswave.warehouse") / "sql" / f"{table.name}.sql").read_text()).pl()
+    assert rows.columns == table.column_names
+    return rows.cast(schema_of(table))
+
+
+def car_speed_errors(frames, truth):
+    """RMSE of the 5-minute values one by one and averaged to the truth's 15 minutes, and the share of truth covered."""
+    speeds = view(tables.LINK_SPEEDS, **{name: frames[name] for name in ("link_bus_speeds", "car_calibration")})
+    rows = (
+        speeds.with_columns(start=pl.col("interval_start").dt.truncate("15m"))
+        .join(truth, on=[*ENDS, "start"])
+        .with_columns(error=pl.col("car_speed_kmh") - pl.col("speed_kmh"))
+    )
+    averaged = rows.group_by(*ENDS, "start").agg(pl.col("error").mean())
+    one_by_one, by_quarter = ((frame["error"] ** 2).mean() ** 0.5 for frame in (rows, averaged))
+    return {"one_by_one": one_by_one, "averaged": by_quarter, "covered": averaged["error"].count() / truth.height}
+
+
+def imputation_errors(measured, interval_minutes=5, fifths=1):
+    """Hides a fifth of the trips before matching, `fifths` times over, and scores the intervals that only they saw."""
+    key, speed = ["sublink_id", "interval_start"], pl.col("measured_speed_kmh")
+    truth = estimate(measured, interval_minutes)["sublink_speeds"].select(*key, truth=speed).drop_nulls()
+    pings, trip = measured.inputs.pings, ["service_date", "trip_id"]
+    trips = pings.select(trip).drop_nulls().unique().sort(trip).sample(fraction=1, shuffle=True, seed=1)
+    rows = pl.concat(
+        estimate(measure(measured.inputs, pings.join(trips[fifth::5], on=trip, how="anti")), interval_minutes)[
+            "sublink_speeds"
+        ]
+        .sort(key)
+        .with_columns(mean=speed.mean().over("sublink_id"), last=speed.forward_fill().over("sublink_id"))
+        .filter("imputed")
+        .join(truth, on=key)
+        for fifth in range(fifths)
+    )
+    errors = {
+        name: rows[column] - rows["truth"]
+        for name, column in (("imputed", "bus_speed_kmh"), ("mean", "mean"), ("last", "last"))
+    }
+    return {
+        "intervals": rows.height,
+        "rmse": {name: (error**2).mean() ** 0.5 for name, error in errors.items()},
+        "mae": {name: error.abs().mean() for name, error in errors.items()},
+        "covered": rows["truth"].is_between(rows["low_kmh"], rows["high_kmh"]).mean(),
+    }
+
+
+def holding_corridor(frames, signal_ids):
+    """The name of the discovered corridor that holds these signals in a row; None if there is none."""
+    chains = frames["corridor_signals"].sort("sequence").group_by("corridor_id").agg("signal_id")
+    discovered = frames["corridors"].filter(source="discovered").join(chains, on="corridor_id")
+    for name, chain in discovered.select("name", "signal_id").iter_rows():
+        if any(
+            signal_ids in (chain[n : n + len(signal_ids)], chain[n : n + len(signal_ids)][::-1])
+            for n in range(len(chain))
+        ):
+            return name
+    return None
+
+
+def median_passes(frames, corridor_id):
+    """The count and median time of a corridor's passes, outbound then inbound."""
+    passes = view(tables.CORRIDOR_PASSES, **{name: frames[name] for name in ("link_traversals", "corridor_links")})
+    by_direction = (
+        passes.filter(corridor_id=corridor_id).group_by("direction").agg(pl.len(), pl.col("travel_s").median())
+    )
+    return by_direction.sort("direction", descending=True).drop("direction").rows()
