@@ -53,11 +53,12 @@ def run(args: argparse.Namespace) -> int:
 def _findings(snapshot: Snapshot) -> list[str]:
     days = snapshot.read(SERVICE_DAYS)
     pings, rejected, matched = days.select("pings", "rejected", "matched").sum().row(0)
+    on_route = matched / max(pings, 1)
     signals = dict(snapshot.read(SIGNALS).select("signal_id", "name").rows())
     corridors = dict(snapshot.read(CORRIDORS).select("corridor_id", "name").rows())
     lines = [
         "This site is synthetic: its town, buses and signals are made up.",
-        f"Read {days.height} days: {pings:,} pings kept, {rejected:,} set aside, {matched / max(pings, 1):.0%} on a route.",
+        f"Read {days.height} days: {pings:,} pings kept, {rejected:,} set aside, {on_route:.0%} on a route.",
     ]
     for worst in snapshot.read(SIGNAL_TIME_LOST).filter(period="all_day", rank=1).iter_rows(named=True):
         lines.append(

@@ -7,6 +7,7 @@ from math import ceil
 
 import polars as pl
 
+from ..errors import ConfigurationError
 from ..transforms.day_summary import longest_gap_minutes
 from ..warehouse.checks import Check, DaySummary, Limits, day_checks, declaration_checks, schedule_check
 from ..warehouse.manifest import Bundle, fingerprint
@@ -68,6 +69,14 @@ def drop_empty_days(run: Run) -> None:
     for kind in DAY_KINDS:
         for day in run.store.draft.by_day(kind).keys() - with_rows.keys():
             run.store.drop(f"{kind}/{day}")
+
+
+def require_named_days(run: Run) -> None:
+    with_rows = dumps_by_day(run.store.draft)
+    if unknown := [day for day in run.request.release if day not in with_rows]:
+        raise ConfigurationError(f"No dump holds {unknown[0]}, so it cannot be released.")
+    if run.request.is_partial and not any(map(run.request.names, with_rows)):
+        log.warning("No dump holds a day in that range.")
 
 
 def days_due(run: Run) -> list[DueDay]:

@@ -1,12 +1,14 @@
 """The two Prefect flows: the order of the work, and what happens when a piece of it fails."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
 from prefect import flow
+from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from ..errors import ConfigurationError
@@ -49,7 +51,9 @@ def _as_flow(name: str, run: Run, steps: Callable[[Run], None]) -> None:
     def ordered() -> None:
         steps(run)
 
-    ordered()
+    # Prefect keeps the address that it saw on import, which may be that of an earlier run's server.
+    with temporary_settings({PREFECT_API_URL: os.environ["PREFECT_API_URL"]}):
+        ordered()
 
 
 def measure_flow(run: Run) -> None:
@@ -103,6 +107,7 @@ def _read_dumps(run: Run) -> None:
 
 def _measure_days(run: Run) -> None:
     days.drop_empty_days(run)
+    days.require_named_days(run)
     started = []
     for due in days.days_due(run):
         if due.expired_dumps:

@@ -1,8 +1,9 @@
 """Brings a warehouse written in an older format up to today's.
 
 To change what is stored, raise FORMAT_VERSION and add a step under the version that it starts from. A step takes the
-stored manifest as plain JSON and returns the next version's. Data files are immutable, so a step never rewrites one:
-a table that gains a column gives it as null for older files.
+stored manifest as plain JSON and returns the next version's. Readers apply the steps in memory; the next run makes
+a backup and publishes the result. A step never changes a data file: it can drop a bundle, or clear its stamp, so that
+the run makes it anew.
 """
 
 from collections.abc import Callable

@@ -1,5 +1,6 @@
 """The one writer of a site's warehouse: a draft that survives a kill, an atomic publish, and clearing away."""
 
+import errno
 import filecmp
 import logging
 import shutil
@@ -10,6 +11,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import duckdb
 from filelock import FileLock, Timeout
 
 from ..errors import BuswaveError
@@ -121,7 +123,10 @@ class Store:
         new = replace(self.draft, catalog=catalog, published_at=datetime.now(UTC).isoformat())
         new.retired = {path: since for path, since in self.published.retired.items() if (self.folder / path).exists()}
         new.retired |= dict.fromkeys(self.published.paths() - new.paths(), time.time())
-        write_catalog(self.folder, new, self.folder / catalog)
+        try:
+            write_catalog(self.folder, new, self.folder / catalog)
+        except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:  # as on a full disk
+            raise OSError(errno.EIO, f"could not be written ({error})", str(self.folder / catalog)) from error
         flush_to_disk(self.folder / catalog)
         save_manifest(new, self.folder / PUBLISHED)
         self.published = new

@@ -30,11 +30,16 @@ def _lines(section: Section, path: tuple[str, ...]) -> list[str]:
         value = getattr(section, name)
         if isinstance(value, Section):
             subsections += _lines(value, (*path, name))
-        elif value is None or (not value and isinstance(value, dict | tuple)):
-            example = f"# {name} = {_toml_value(field.examples[0])}" if field.examples else f"# {name} (not set)"
-            lines += ["", *_comment(field.description), example]
-        else:
+        elif value not in (None, (), {}):
             lines += ["", *_comment(field.description), f"# {name} = {_toml_value(value)}"]
+        elif field.examples:
+            lines += [
+                "",
+                *_comment(f"{field.description} For example:"),
+                f"# {name} = {_toml_value(field.examples[0])}",
+            ]
+        else:
+            lines += ["", *_comment(f"{name}: {field.description}")]
     return lines + subsections
 
 

@@ -1,0 +1,60 @@
+"""Whole runs on the third-party sites."""
+
+import gzip
+import json
+import shutil
+
+import pytest
+
+from support.shared import shared
+from support.sites import query, run
+
+
+@pytest.fixture
+def site(request, made_once):
+    source = shared(f"data/{request.param}")
+
+    def make(folder):
+        shutil.copytree(source, folder, copy_function=shutil.copyfile, ignore=shutil.ignore_patterns("truth"))
+        for path in (folder, *folder.rglob("*")):
+            path.chmod(0o755)
+        run(folder)
+
+    return made_once(request.param, make)
+
+
+@pytest.mark.parametrize("site", ["wmata"], indirect=True)
+def test_wmata(site):
+    with gzip.open(next((site / "inbox").iterdir())) as dump:
+        rows = sum(1 for _ in dump) - 1
+    counts = "SELECT (FROM pings SELECT count(*)) + (FROM rejected_pings SELECT count(*)), count(sublink_id) FROM matched_pings"
+    ((accounted, matched),) = query(site, counts)
+    assert accounted == rows == 20_777
+    assert matched >= 0.9 * rows
+
+    ((recommended, stored, sources),) = query(
+        site,
+        "SELECT recommended, plan_json, sources_json FROM plans WHERE model = 'maxband-bus' AND corridor_id = 'u-street'",
+    )
+    plan = json.loads(stored)
+    assert (recommended, plan["assumed_timings"], len(plan["signals"])) == (False, True, 10)
+    assert "measured" in json.loads(sources)["bus_run_s"]
+    assert "Nothing new" in run(site).stderr
+
+
+@pytest.mark.parametrize("site", ["simtown"], indirect=True)
+def test_simtown(site):
+    assert query(site, "SELECT sum(rows_kept + rows_rejected)::INT, count(*) FROM ingested_files") == [(72_837, 5)]
+    assert query(site, "SELECT DISTINCT round(cycle_s) FROM observed_timings WHERE period = 'am_peak'") == [(100,)]
+    assert query(
+        site, "SELECT count(*) FROM link_speeds WHERE from_signal = 'S1' AND to_signal = 'S2' AND car_speed_kmh IS NULL"
+    ) == [(0,)]
+
+
+@pytest.mark.parametrize("site", ["beersheva"], indirect=True)
+def test_beersheva_has_speeds_with_no_trip_ids_or_signals(site):
+    ((measured, median_kmh),) = query(
+        site, "SELECT count(*), median(bus_speed_kmh) FROM sublink_speeds WHERE NOT imputed"
+    )
+    assert measured > 500
+    assert 10 < median_kmh < 50

@@ -1,0 +1,52 @@
+"""A small site, and one Prefect server for all the runs that these tests make in their own process."""
+
+import os
+import shutil
+
+import pytest
+
+from buswave.flows.server import prefect_api
+from buswave.models.sample.site import write_sample_site
+from support.scenarios import Scenario
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PREFECT_API_URL", raising=False)
+        with prefect_api() as wait_for_api:
+            wait_for_api()
+            yield {name: value for name, value in os.environ.items() if name.startswith("PREFECT_")}
+
+
+@pytest.fixture(scope="session")
+def small_site(made_once):
+    """Three mornings, not yet run, with nothing to plan."""
+
+    def make(folder):
+        write_sample_site(folder, days=3, hours=(7, 9))
+        shutil.rmtree(folder / "intersections")
+        (folder / "corridors").rename(folder / "spare-corridors")
+
+    return made_once("small", make)
+
+
+@pytest.fixture(scope="session")
+def clean_run(made_once, small_site, prefect_server):
+    """The small site after one run on all its dumps: what every other history must end in."""
+    return Scenario(made_once("small-run", lambda folder: Scenario.copy_of(small_site, folder).run()))
+
+
+@pytest.fixture(autouse=True)
+def no_wait_for_copies(monkeypatch):
+    monkeypatch.setattr("buswave.flows.inputs.QUIET_S", 0)
+
+
+@pytest.fixture
+def fresh(small_site, prefect_server, tmp_path):
+    return Scenario.copy_of(small_site, tmp_path / "site")
+
+
+@pytest.fixture
+def published(clean_run, tmp_path):
+    return Scenario.copy_of(clean_run.folder, tmp_path / "site")
