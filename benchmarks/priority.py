@@ -1,13 +1,15 @@
 """Two priority sites on each generated corridor, scored in SUMO on top of the default timing plan.
 
-Both methods' choices and a seeded sample of all pairs run on the same seeds, so their differences are paired.
+Each saving is paired with a run of the same seed without priority. The two methods' choices run on every seed; a seeded
+random sample of all pairs runs on one seed each, taking the seeds in turn.
 """
 
 import argparse
 import random
 import sys
 import time
-from itertools import combinations
+from collections.abc import Sequence
+from itertools import combinations, cycle
 from pathlib import Path
 from statistics import fmean, median
 
@@ -30,15 +32,14 @@ HEADER = (
     "| Case | Method | Sites | Bus delay, s | Predicted saving, s | Saving in SUMO, s | Person delay "
     "| At the sites: bus | main street | cross street | Choice, CPU s |"
 )
-PAIRS_HEADER = "| Case | Pairs run | Median pair saves, s a bus | `person-delay` | `bandwidth` | Best other pair |"
+PAIRS_HEADER = "| Case | Pairs run | Median pair saves, s a bus | `person-delay` | `bandwidth` |"
 
 
 def arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared"), help="the third-party data folder")
-    parser.add_argument("--seeds", type=int, default=6, help="for the two methods' choices")
+    parser.add_argument("--seeds", type=int, default=3, help="how many seeds")
     parser.add_argument("--pairs", type=int, default=9, help="how many of each case's pairs to run; 45 is all")
-    parser.add_argument("--pair-seeds", type=int, default=3, help="for the comparison with those pairs")
     parser.add_argument("--cache", type=Path, help="a folder that keeps plans and runs; empty it when the code changes")
     return parser.parse_args()
 
@@ -61,19 +62,19 @@ class Trials:
         if self.folder:
             (self.folder / name).write_text(text)
 
-    def delays(self, sites: tuple[str, ...], seeds: int) -> list[Delay]:
-        names = {seed: f"{'-'.join(sites) or 'none'}.{seed}.json" for seed in range(1, seeds + 1)}
+    def delays(self, sites: tuple[str, ...], seeds: Sequence[int]) -> list[Delay]:
+        names = {seed: f"{'-'.join(sites) or 'none'}.{seed}.json" for seed in seeds}
         if missing := [seed for seed, name in names.items() if name not in self.texts]:
             for run in simulate(self.corridor, self.plan, missing, sites).runs:
                 self.keep(names[run.seed], DELAY.dump_json(run.delay).decode())
         return [DELAY.validate_json(self.texts[name]) for name in names.values()]
 
-    def bus_savings_s(self, sites: tuple[str, ...], seeds: int) -> list[float]:
+    def bus_savings_s(self, sites: tuple[str, ...], seeds: Sequence[int]) -> list[float]:
         paired = zip(self.delays((), seeds), self.delays(sites, seeds), strict=True)
         return [before.bus_delay_s - after.bus_delay_s for before, after in paired]
 
 
-def method_row(trials: Trials, method: str, seeds: int) -> tuple[tuple[str, ...], str]:
+def method_row(trials: Trials, method: str, seeds: Sequence[int]) -> tuple[tuple[str, ...], str]:
     started = time.process_time()
     choice = choose_sites(trials.corridor, trials.plan, 2, method=method)
     cpu_s, sites = time.process_time() - started, tuple(choice.sites)
@@ -98,13 +99,11 @@ def method_row(trials: Trials, method: str, seeds: int) -> tuple[tuple[str, ...]
     return sites, " | ".join(cells)
 
 
-def pairs_row(trials: Trials, choices: list[tuple[str, ...]], count: int, seeds: int) -> str:
+def pairs_row(trials: Trials, choices: list[tuple[str, ...]], count: int, seeds: Sequence[int]) -> str:
     pairs = list(combinations(trials.corridor.signal_ids, 2))
     random.Random(0).shuffle(pairs)
-    saved_s = {pair: fmean(trials.bus_savings_s(pair, seeds)) for pair in [*choices, *pairs[:count]]}
-    sampled_s = [saved_s[pair] for pair in pairs[:count]]
-    best_other_s = max(seconds for pair, seconds in saved_s.items() if pair not in choices)
-    figures_s = [median(sampled_s), *(saved_s[sites] for sites in choices), best_other_s]
+    sampled_s = [trials.bus_savings_s(pair, [seed])[0] for pair, seed in zip(pairs[:count], cycle(seeds))]
+    figures_s = [median(sampled_s), *(fmean(trials.bus_savings_s(sites, seeds)) for sites in choices)]
     return " | ".join([f"{len(sampled_s)} of {len(pairs)}", *(f"{seconds:.1f}" for seconds in figures_s)])
 
 
@@ -113,16 +112,17 @@ def main() -> None:
     if not (args.data / "cases").is_dir():
         sys.exit(f"{args.data / 'cases'} is absent: this benchmark needs the third-party data folder.")
     cases = {name: Trials(name, load_corridor(args.data / "cases" / f"{name}.toml"), args.cache) for name in CASES}
+    seeds = range(1, args.seeds + 1)
     choices: dict[str, list[tuple[str, ...]]] = {name: [] for name in CASES}
     print(f"{args.seeds} paired seeds; ± is a 95% interval.\n", HEADER, "|---" * 11 + "|", sep="\n")
     for name, trials in cases.items():
         for method in METHODS:
-            sites, row = method_row(trials, method, args.seeds)
+            sites, row = method_row(trials, method, seeds)
             choices[name].append(sites)
             print(f"| {name} | {row} |", flush=True)
-    print(f"\n{args.pair_seeds} paired seeds.\n", PAIRS_HEADER, "|---" * 6 + "|", sep="\n")
+    print("", PAIRS_HEADER, "|---" * 5 + "|", sep="\n")
     for name, trials in cases.items():
-        print(f"| {name} | {pairs_row(trials, choices[name], args.pairs, args.pair_seeds)} |", flush=True)
+        print(f"| {name} | {pairs_row(trials, choices[name], args.pairs, seeds)} |", flush=True)
 
 
 if __name__ == "__main__":
