@@ -190,7 +190,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared"), help="the third-party data folder")
     parser.add_argument("--only", choices=("rivals", "ranking", "simtown"), help="one of the three comparisons")
-    parser.add_argument("--seeds", type=int, default=3, help="for the rivals; the ranking takes two")
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each rival plan")
+    parser.add_argument("--rank-seeds", type=int, default=1, help="runs of each ranked plan")
     parser.add_argument("--rank-on", choices=CASES, default=CASES[0])
     parser.add_argument("--cache", type=Path, help="a folder that keeps runs; empty it when the simulation changes")
     args = parser.parse_args()
@@ -202,7 +203,7 @@ def main() -> None:
     if args.only in (None, "rivals"):
         against_rivals(bench, args.seeds)
     if args.only in (None, "ranking"):
-        ranking(bench, args.rank_on, seeds=2)
+        ranking(bench, args.rank_on, args.rank_seeds)
     if args.only in (None, "simtown"):
         against_simtown(bench)
 

@@ -41,7 +41,7 @@ def berth_wait_s(buses_per_hour: float, service_s: float, service_sd_s: float, b
     load = buses_per_hour * service_s / HOUR_S
     if load <= 0:
         return 0.0
-    overloaded_s = overflow_delay_s(load / berths, berths * HOUR_S / service_s)
+    overloaded_s = overflow_delay_s(max(load / berths, 1), berths * HOUR_S / service_s)
     if load >= berths:
         return overloaded_s
     all_busy = load**berths / math.factorial(berths) / (1 - load / berths)

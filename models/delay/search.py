@@ -18,7 +18,7 @@ from .predict import predict_delay
 MODEL = "person-delay"
 # The work allowed, in plans scored, so that the answer does not depend on the machine. It grows with the square of
 # the signals, up to a corridor of this many, and beyond it shrinks so that the time stays level.
-PLANS_PER_SIGNAL_SQUARED = 400
+PLANS_PER_SIGNAL_SQUARED = 200
 FULL_EFFORT_SIGNALS = 12
 # Cycles tried across a range before the best of them is refined, and how many then get the full search.
 CYCLES_SCANNED = 8
