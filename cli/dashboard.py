@@ -1,0 +1,24 @@
+"""`buswave dashboard`: serves the pages until it is interrupted."""
+
+import argparse
+
+from ..dashboards.server import ADDRESS, check_port, serve
+from ..transforms.settings.site import load_settings
+from ..warehouse.site import Site
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("site", metavar="SITE", help="the site's folder")
+    parser.add_argument("--port", type=int, default=8501, metavar="N", help="the port to serve on (default 8501)")
+
+
+def run(args: argparse.Namespace) -> int:
+    site = Site.existing(args.site)
+    load_settings(site)  # A wrong setting is better told here than on the first page.
+    check_port(args.port)
+    serve(
+        site,
+        args.port,
+        lambda: print(f"The dashboard is at http://{ADDRESS}:{args.port} (Ctrl+C stops it).", flush=True),
+    )
+    return 0

@@ -1,0 +1,155 @@
+"""The pieces that pages are made of. Every text given to them shows as typed.
+
+Streamlit reads Markdown in nearly all of its own elements: titles, captions, metrics, alerts, labels and tabs. Names
+and messages from a site's files therefore go through these functions, or into a select box's options, and nowhere else.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from io import BytesIO
+from typing import Literal
+
+import polars as pl
+import streamlit as st
+from markupsafe import Markup
+
+from ..warehouse.exports import write_export
+from .palette import BLUE, GREY, INK, ORANGE, Scale
+from .view import View
+from .wording import amount_text, day_text
+
+Basis = Literal["measured", "imputed", "predicted", "assumed"]
+SHOWN_ROWS = 200
+_MEDIA_TYPES = {".csv": "text/csv", ".geojson": "application/geo+json"}
+
+STYLE = f"""<style>
+[data-testid=stMainBlockContainer] {{ padding: 2.6rem 2.5rem 4rem; max-width: 1500px }}
+.bw-title {{ font-size: 1.9rem; font-weight: 700; margin: 0; padding: 0 }}
+.bw-heading {{ font-size: 1.25rem; font-weight: 600; margin: .8rem 0 0; padding: 0 }}
+.bw-note {{ color: #59636e; font-size: .875rem; margin: 0 }}
+.bw-notice {{ border-left: 5px solid {BLUE}; background: #eaf4fb; padding: .7rem 1rem; white-space: pre-line }}
+.bw-notice.warning {{ border-color: {ORANGE}; background: #fdf3dc }}
+.bw-notice.assumed {{ border: 3px dashed #8a5a00; background: #ffe9a8; font-size: 1.05rem }}
+.bw-tag {{ font-size: .72rem; font-weight: 600; padding: .05rem .5rem; margin-left: .4rem; border-radius: 1rem;
+    vertical-align: middle; white-space: nowrap; border: 1px solid {GREY}; color: {INK}; background: #f0f2f5 }}
+.bw-tag.imputed {{ border-style: dashed; background: none }}
+.bw-tag.predicted {{ border-color: {BLUE}; color: #005485; background: #eaf4fb; font-style: italic }}
+.bw-tag.assumed {{ border: 1px dashed #8a5a00; background: #ffe9a8; text-transform: uppercase }}
+.bw-figures {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(190px, 1fr)); gap: .8rem }}
+.bw-figure {{ border: 1px solid #d8dde3; border-radius: .5rem; padding: .7rem .9rem; font-size: .9rem }}
+.bw-figure strong {{ display: block; font-size: 1.6rem; line-height: 1.4 }}
+.bw-table {{ max-height: 27rem; overflow: auto }}
+.bw-table table {{ width: 100%; border-collapse: collapse; font-size: .9rem }}
+.bw-table th {{ position: sticky; top: 0; background: #f0f2f5; text-align: left; vertical-align: bottom }}
+.bw-table th, .bw-table td {{ padding: .35rem .6rem; border-bottom: 1px solid #e4e8ec; white-space: pre-line }}
+.bw-table .number {{ text-align: right; font-variant-numeric: tabular-nums }}
+.bw-legend {{ display: flex; flex-wrap: wrap; gap: .2rem 1rem; font-size: .875rem }}
+.bw-legend i {{ font-style: normal; font-weight: 700; margin-right: .3rem }}
+</style>"""
+
+
+@dataclass(frozen=True)
+class Figure:
+    label: str
+    value: str
+    detail: str = ""
+    basis: Basis | None = None
+
+
+def _tag(basis: Basis | None) -> Markup:
+    return Markup(' <span class="bw-tag {0}">{0}</span>').format(basis) if basis else Markup()
+
+
+def _show(template: str, *values: object) -> None:
+    st.html(str(Markup(template).format(*values)))
+
+
+def title(text: str, subtitle: str) -> None:
+    _show('<h1 class="bw-title">{}</h1><p class="bw-note">{}</p>', text, subtitle)
+
+
+def heading(text: str, basis: Basis | None = None, detail: str = "") -> None:
+    _show('<h2 class="bw-heading">{}{}</h2><p class="bw-note">{}</p>', text, _tag(basis), detail)
+
+
+def note(text: str) -> None:
+    _show('<p class="bw-note">{}</p>', text)
+
+
+def notice(lead: str, text: str = "", kind: Literal["info", "warning", "assumed"] = "info") -> None:
+    """A box that opens with `lead` in bold. What stands between backticks in `text` is set as code."""
+    parts = (Markup("<code>{}</code>").format(part) if n % 2 else part for n, part in enumerate(text.split("`")))
+    body = Markup().join(parts) if text.count("`") % 2 == 0 else text
+    _show('<div class="bw-notice {}" role="note"><strong>{}</strong> {}</div>', kind, lead, body)
+
+
+def no_buses() -> None:
+    notice(
+        "No bus was measured under these filters.",
+        "Widen the dates, or choose another period, route or direction. The Data quality page shows what each day holds.",
+    )
+
+
+def figures(cards: Iterable[Figure]) -> None:
+    """A row of headline numbers."""
+    card = Markup('<div class="bw-figure">{}{}<strong>{}</strong><span class="bw-note">{}</span></div>')
+    drawn = (card.format(each.label, _tag(each.basis), each.value, each.detail) for each in cards)
+    _show('<div class="bw-figures">{}</div>', Markup().join(drawn))
+
+
+def legend(scale: Scale | None, *symbols: tuple[str, str, str]) -> None:
+    """A scale's classes, then each further (symbol, colour, meaning)."""
+    classes = [("██", *pair) for pair in zip(scale.colours, scale.labels, strict=True)] if scale else []
+    entry = Markup('<span><i style="color:{1}">{0}</i>{2}</span>')
+    entries = Markup().join(entry.format(*each) for each in (*classes, *symbols))
+    _show('<div class="bw-legend">{}{}</div>', Markup("<b>{}</b>").format(scale.title) if scale else "", entries)
+
+
+def table(view: View, rows: pl.DataFrame, name: str, shown: int = SHOWN_ROWS, *, exact: bool = False) -> None:
+    """The first rows, and a button that downloads them all as `<name>.csv`. Columns named `*_id` are only there.
+
+    Numbers are rounded to about three figures unless they must be `exact`, as timings must.
+    """
+    visible = rows.select(pl.exclude("^.*_id$")).head(shown)
+    kinds = ["number" if dtype.is_numeric() else "text" for dtype in visible.dtypes]
+
+    def row(tag: str, cells: Iterable[object]) -> Markup:
+        cell = Markup('<{0} class="{1}">{2}</{0}>')
+        drawn = (cell.format(tag, kind, _cell_text(value, exact)) for kind, value in zip(kinds, cells, strict=True))
+        return Markup("<tr>{}</tr>").format(Markup().join(drawn))
+
+    body = Markup().join(row("td", cells) for cells in visible.rows())
+    _show('<div class="bw-table" tabindex="0"><table>{}{}</table></div>', row("th", visible.columns), body)
+    label = f"Download all {rows.height:,} rows as CSV" if rows.height > shown else "Download CSV"
+    download(view, label, f"{name}.csv", lambda: rows)
+
+
+def download(view: View, label: str, file_name: str, rows: Callable[[], pl.DataFrame]) -> None:
+    """A button for a CSV or GeoJSON file, which is made only when it is asked for."""
+    ending = file_name[file_name.rindex(".") :]
+
+    def content() -> bytes:
+        file = BytesIO()
+        if ending == ".csv":
+            file.write("\N{BYTE ORDER MARK}".encode())  # Without it, Excel garbles names that are not ASCII.
+        write_export(view.snapshot, [rows().with_columns(pl.selectors.float().round(6))], ending, file)
+        return file.getvalue()
+
+    st.download_button(
+        label, content, file_name, _MEDIA_TYPES[ending], on_click="ignore", type="tertiary", icon=":material/download:"
+    )
+
+
+def _cell_text(value: object, exact: bool) -> str:
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if isinstance(value, float):
+        return f"{value:g}" if exact else amount_text(value)
+    if isinstance(value, datetime):
+        return f"{day_text(value)} {value:%H:%M}".replace(" ", "\N{NO-BREAK SPACE}")
+    if isinstance(value, date):
+        return day_text(value).replace(" ", "\N{NO-BREAK SPACE}")
+    return "–" if value is None else str(value)

@@ -1,0 +1,130 @@
+"""Maps. The browser asks for a basemap; where it gets none, the layers are drawn on white and stand alone."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+import pydeck as pdk
+import streamlit as st
+
+from ..warehouse.exports import Points
+from .controls import keep_in_url
+from .palette import INK
+
+HEIGHT = 520
+_ASSUMED_WIDTH = 860
+_MARGIN = 1.15
+_TILE_PIXELS = 512
+_COMPASS = ("north", "east", "south", "west")
+
+
+def rgb(colour: str) -> list[int]:
+    return list(bytes.fromhex(colour.removeprefix("#")))
+
+
+def heading_of(line: Points) -> str:
+    """Such as "eastbound", from a line's ends."""
+    (first_lon, first_lat), (last_lon, last_lat) = line[0], line[-1]
+    bearing = math.atan2((last_lon - first_lon) * math.cos(math.radians(first_lat)), last_lat - first_lat)
+    return f"{_COMPASS[round(bearing / (math.pi / 2)) % 4]}bound"
+
+
+def shape(kind: str, coordinates: Any, colour: str, **properties: object) -> dict[str, Any]:
+    """A GeoJSON feature. `tip` is its tooltip, as plain text, and `place` is what a click on it chooses."""
+    geometry = {"type": kind, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": {"colour": rgb(colour), **properties}}
+
+
+def lines(name: str, features: list[dict[str, Any]], width: float, *, dashed: bool = False) -> pdk.Layer:
+    """Each line lies to the right of its direction of travel, so that a street's two directions both show."""
+    return pdk.Layer(
+        "GeoJsonLayer",
+        features,
+        id=name,
+        pickable=True,
+        get_line_color="properties.colour",
+        get_line_width=width,
+        line_width_units=pdk.types.String("pixels"),
+        extensions=[{"@@type": "PathStyleExtension", "offset": True, "dash": dashed, "highPrecisionDash": dashed}],
+        get_offset=0.5 + 1.5 / width,
+        get_dash_array=[2, 2],
+    )
+
+
+def areas(name: str, features: list[dict[str, Any]]) -> pdk.Layer:
+    outline = {"get_line_color": [255, 255, 255], "line_width_min_pixels": 1}
+    return pdk.Layer("GeoJsonLayer", features, id=name, pickable=True, get_fill_color="properties.colour", **outline)
+
+
+def dots(name: str, places: pl.DataFrame, fill: str, radius: float, *, grows: bool = True) -> pdk.Layer:
+    """`places` has lon, lat and tip. Dots that grow shrink to specks from afar, where they would hide the lines."""
+    return pdk.Layer(
+        "ScatterplotLayer",
+        places.to_dicts(),
+        id=name,
+        pickable=True,
+        stroked=True,
+        get_position="[lon, lat]",
+        get_fill_color=rgb(fill),
+        get_line_color=rgb(INK),
+        get_radius=radius * 4,
+        radius_min_pixels=radius / 4 if grows else radius,
+        radius_max_pixels=radius,
+        get_line_width=5,
+        line_width_max_pixels=1.5,
+        line_width_min_pixels=0.3 if grows else 1.5,
+    )
+
+
+def labels(places: pl.DataFrame, points: Points, most: int = 12) -> pdk.Layer:
+    """The first `places` (lon, lat, name) whose names do not overlap when the map shows all of `points`."""
+    pixels_a_degree = _TILE_PIXELS * 2 ** _view_of(points).zoom / 360
+    kept: list[dict[str, Any]] = []
+    for place in places.select("lon", "lat", "name").head(20 * most).iter_rows(named=True):
+        x = place["lon"] * pixels_a_degree
+        y = place["lat"] * pixels_a_degree / math.cos(math.radians(points[0][1]))
+        for side in (1, -1):
+            label = {"x": x, "y": y + 20 * side, "half": 3.4 * len(place["name"]) + 6, "offset": [0, -20 * side]}
+            if all(abs(x - o["x"]) > label["half"] + o["half"] or abs(label["y"] - o["y"]) > 17 for o in kept):
+                kept.append(
+                    label | place | {"name": f" {place['name']} "}
+                )  # deck.gl evaluates text that opens with @@.
+                break
+    return pdk.Layer(
+        "TextLayer",
+        kept[:most],
+        id="labels",
+        pickable=False,
+        get_position="[lon, lat]",
+        get_text="name",
+        get_pixel_offset="offset",
+        get_size=12,
+        get_color=rgb(INK),
+        font_family=pdk.types.String("sans-serif"),
+        character_set=pdk.types.String("auto"),
+        background=True,
+        get_background_color=[255, 255, 255, 205],
+    )
+
+
+def draw(layers: Sequence[pdk.Layer], points: Points, description: str, chooses: str | None = None) -> None:
+    """Draws the layers, fitted to `points`. A click puts the object's `place` in the URL under the name `chooses`."""
+    deck = pdk.Deck(list(layers), initial_view_state=_view_of(points), map_style="light", tooltip={"text": "{tip}"})
+    key = f"map_{chooses}"
+
+    def choose() -> None:
+        for objects in st.session_state[key].selection.objects.values():
+            if chooses and (place := objects[0].get("properties", objects[0]).get("place")):
+                keep_in_url(chooses, place)
+
+    with st.container(border=True):
+        st.pydeck_chart(deck, height=HEIGHT, key=key, on_select=choose if chooses else "ignore", alt=description)
+
+
+def _view_of(points: Points) -> pdk.ViewState:
+    (west, east), (south, north) = ((min(axis), max(axis)) for axis in zip(*points, strict=True))
+    latitude = (south + north) / 2
+    degrees_a_pixel = max((east - west) / _ASSUMED_WIDTH, (north - south) / math.cos(math.radians(latitude)) / HEIGHT)
+    zoom = math.log2(360 / _TILE_PIXELS / max(_MARGIN * degrees_a_pixel, 1e-5))
+    return pdk.ViewState(longitude=(west + east) / 2, latitude=latitude, zoom=round(zoom, 2))

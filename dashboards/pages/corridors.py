@@ -1,0 +1,176 @@
+"""The corridors ranked by time lost, and where and when one of them loses it."""
+
+import altair as alt
+import polars as pl
+import streamlit as st
+
+from .. import blocks, charts
+from ..blocks import Figure
+from ..controls import choose, filters_text
+from ..losses import MEANING, loss_columns, time_lost
+from ..palette import BLUE, INK, SKY, VERMILION
+from ..view import View
+from ..wording import in_words
+
+LEAST_WAIT_S = 5  # Less is within the error of a path drawn between pings.
+PARTS = {
+    "running_s": ("Running", SKY),
+    "dwell_s": ("At stops", BLUE),
+    "stopped_s": ("At signals and in queues", VERMILION),
+}
+
+
+def show(view: View) -> None:
+    blocks.title("Corridors", filters_text(view))
+    losses = time_lost(view)
+    if losses.corridors.is_empty():
+        _explain_absence(view, measured=losses.sublinks.height > 0)
+        return
+    _show_ranking(view, losses.corridors)
+    corridor_id = choose(
+        "Corridor to look into", "corridor", dict(losses.corridors.select("corridor_id", "name").rows())
+    )
+    signals = view.query("corridor_signals", corridor_id=corridor_id)
+    ways = {"outbound": f"To {signals['name'][-1]}", "inbound": f"To {signals['name'][0]}"}
+    _show_heat_map(view, corridor_id, signals, ways)
+    _show_travel_time(view, corridor_id, ways)
+    _show_signals(view, corridor_id)
+    _show_dwell(view, corridor_id, ways)
+
+
+def _explain_absence(view: View, *, measured: bool) -> None:
+    if view.query("signals").is_empty():
+        blocks.notice(
+            "Corridors are chains of traffic signals, and this site has none yet.",
+            "Put `signals.csv` (signal_id, lat, lon, name), `signals.geojson` or an OpenStreetMap extract in the site’s "
+            "folder, and run again.",
+        )
+    elif not measured:
+        blocks.no_buses()
+    else:
+        needs = view.settings.discovery
+        blocks.notice(
+            "These buses drove no corridor.",
+            f"A corridor is found where {needs.min_buses_per_day:g} buses a day pass {needs.min_signals} signals in a row, "
+            "each way. Widen the filters, lower those limits under `[discovery]` in `buswave.toml`, or describe a street "
+            "in a file in `corridors/`.",
+        )
+
+
+def _show_ranking(view: View, corridors: pl.DataFrame) -> None:
+    units = view.units
+    overlap = " A corridor that has a file may overlap one that has none." * (corridors["source"].n_unique() > 1)
+    blocks.heading("Ranking", "measured", MEANING + overlap)
+    columns = {
+        "Rank": pl.col("rank"),
+        "Corridor": pl.col("name"),
+        **loss_columns(corridors, units),
+        "Buses a day": pl.col("buses_per_day").round().cast(pl.Int64),
+        "Signals": pl.col("signals"),
+        f"Length ({units.distance_name})": units.distance(pl.col("length_m")),
+        "Has a timing file": pl.col("source") == "file",
+    }
+    blocks.table(view, corridors.select("corridor_id", **columns), "corridor-ranking")
+
+
+def _show_heat_map(view: View, corridor_id: str, signals: pl.DataFrame, ways: dict[str, str]) -> None:
+    cells, scale = view.query("corridor_heat", corridor_id=corridor_id), view.units.speed_scale("Bus speed")
+    blocks.heading("Where and when buses are slow", "measured", "Stops and signals are included. White means no bus.")
+    blocks.legend(scale)
+    rows = cells.with_columns(speed=view.units.speed(pl.col("bus_speed_kmh")).round(1))
+    distance = alt.Scale(domain=[0, signals["position_m"].max()], nice=False)
+    tooltip = [
+        alt.Tooltip("name:N", title="Place"),
+        alt.Tooltip("hour:O", title="Hour"),
+        alt.Tooltip("speed:Q", title=scale.title),
+        alt.Tooltip("buses:Q", title="Buses"),
+    ]
+    at_signals = alt.Chart(signals).encode(alt.Y("position_m:Q", scale=distance, axis=None))
+    marks = at_signals.mark_rule(color=INK, strokeWidth=0.6)
+    names = at_signals.mark_text(align="right", dx=-5, limit=170, fontSize=11).encode(x=alt.value(0), text="name:N")
+    for column, (direction, way) in zip(st.columns(2, gap="medium"), ways.items(), strict=True):
+        with column:
+            blocks.note(f"{'▲' if direction == 'outbound' else '▼'} {way}")
+            own = alt.Chart(rows.filter(pl.col("direction") == direction)).mark_rect()
+            y = alt.Y("from_m:Q", scale=distance, axis=None)
+            heat = own.encode(charts.hour_axis(rows), y, charts.classed("speed", scale), y2="to_m:Q", tooltip=tooltip)
+            charts.draw(heat + marks + names, max(360, 30 * signals.height))
+    blocks.download(view, "Download CSV", "corridor-speeds.csv", lambda: cells)
+
+
+def _minutes(seconds: float) -> str:
+    return f"{round(seconds) // 60} min {round(seconds) % 60:02} s"
+
+
+def _show_travel_time(view: View, corridor_id: str, ways: dict[str, str]) -> None:
+    times = view.query("corridor_times", corridor_id=corridor_id)
+    blocks.heading("What the time is spent on", "measured", "The average bus, from the first signal to the last.")
+    parts = (
+        times.drop_nulls("hour")
+        .unpivot(list(PARTS), index=["direction", "hour", "buses"])
+        .with_columns(
+            part=pl.col("variable").replace({column: name for column, (name, _) in PARTS.items()}),
+            order=pl.col("variable").rle_id(),
+            minutes=(pl.col("value") / 60).round(2),
+        )
+    )
+    longest = alt.Scale(domain=[0, times.select(pl.max("travel_s") / 60).item() or 1], nice=True)
+    for column, (direction, way) in zip(st.columns(2, gap="medium"), ways.items(), strict=True):
+        with column:
+            whole = times.filter(pl.col("direction") == direction, pl.col("hour").is_null()).to_dicts()
+            if not whole:
+                blocks.notice(f"{way}:", "no bus was followed from end to end under these filters.")
+                continue
+            blocks.figures([_time_figure(way, whole[0])])
+            bars = alt.Chart(parts.filter(pl.col("direction") == direction)).mark_bar()
+            y, colour = (
+                alt.Y("minutes:Q", title="Minutes", scale=longest),
+                charts.coloured("part", dict(PARTS.values())),
+            )
+            tooltip = ["hour:O", "part:N", "minutes:Q", "buses:Q"]
+            charts.draw(bars.encode(charts.hour_axis(parts), y, colour, order="order:Q", tooltip=tooltip), 280)
+    blocks.download(view, "Download CSV", "corridor-travel-times.csv", lambda: times)
+
+
+def _time_figure(way: str, whole: dict[str, float]) -> Figure:
+    shares = ", ".join(f"{whole[column] / whole['travel_s']:.0%} {name.lower()}" for column, (name, _) in PARTS.items())
+    detail = f"{shares}. One in ten of the {whole['buses']:,} buses took over {_minutes(whole['p90_travel_s'])}."
+    return Figure(way, _minutes(whole["travel_s"]), detail)
+
+
+def _show_signals(view: View, corridor_id: str) -> None:
+    detail = "Time standing since the signal before, stops apart. The most waiting comes first; crossing routes are included."
+    blocks.heading("Delay by signal and movement", "measured", detail)
+    columns = {
+        "Signal": pl.col("name"),
+        "Movement": pl.format("{} {}", in_words("approach"), "movement"),
+        "Mean wait (s)": pl.col("mean_s"),
+        "One in ten waits over (s)": pl.col("p90_s"),
+        f"Buses that wait {LEAST_WAIT_S} s or more (%)": 100 * pl.col("waiting_share"),
+        "Buses": pl.col("buses"),
+    }
+    rows = view.query("corridor_signal_delay", corridor_id=corridor_id, least_wait_s=LEAST_WAIT_S)
+    blocks.table(view, rows.select("signal_id", **columns), "signal-delay")
+
+
+def _show_dwell(view: View, corridor_id: str, ways: dict[str, str]) -> None:
+    stops = view.query("corridor_dwell", corridor_id=corridor_id)
+    if stops.is_empty():
+        blocks.heading("Dwell by stop", detail="No stop on this corridor was served in this period.")
+        return
+    blocks.heading(
+        "Dwell by stop",
+        "measured",
+        f"All routes at each stop over the last {view.settings.window_days} days of data, whatever the dates chosen. A "
+        "skipped stop counts as 0 s. Where a red light often holds buses at the stop, the dwell is less certain.",
+    )
+    columns = {
+        "Direction": pl.col("direction").replace(ways),
+        "Stop": pl.col("name"),
+        "Placement": in_words("stop_placement"),
+        "Mean dwell (s)": pl.col("mean_s"),
+        "Standard deviation (s)": pl.col("sd_s"),
+        "Held by a red light (%, estimated)": 100 * pl.col("held_share"),
+        "Buses": pl.col("visits"),
+    }
+    blocks.table(view, stops.select("stop_id", **columns), "stop-dwell")

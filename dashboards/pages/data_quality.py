@@ -1,0 +1,203 @@
+"""Whether the figures can be trusted: runs, checks, files, rejected rows, coverage and the car calibration."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from ...warehouse.run_log import read_runs
+from ...warehouse.site import Site
+from ...warehouse.tables.network import LINKS
+from ...warehouse.tables.pings import INGESTED_FILES
+from ...warehouse.tables.speeds import CAR_CALIBRATION, UNUSED_REFERENCES
+from .. import blocks
+from ..blocks import Figure
+from ..controls import filters_text
+from ..view import View
+from ..wording import counted, in_words
+
+PROBLEMS_SHOWN = 10
+RUNS_SHOWN = 10
+REASONS = {
+    "repeat": "The same bus and time was sent again. Harmless.",
+    "jump": "No bus could have got there and back in the time.",
+    "zero_position": "Latitude and longitude are 0: the receiver had no fix.",
+    "missing_position": "The row has no position.",
+    "missing_vehicle": "The row names no bus.",
+    "impossible_position": "The position is not on Earth.",
+    "impossible_time": "The time is missing, long ago or in the future.",
+    "stale_position": "An old position was sent again under a new time.",
+    "off_route": "Too far from the route that the bus should be on.",
+    "deadhead": "The bus was not in service.",
+    "detour": "The bus left its route for a while.",
+}
+SCOPES = {"link": "This link’s own", "kind": "Links of its kind", "network": "The whole network’s"}
+
+
+def show(view: View) -> None:
+    blocks.title("Data quality", filters_text(view))
+    chosen = pl.col("service_date").is_between(view.filters.first_day, view.filters.last_day)
+    days = view.query("service_days").filter(chosen | pl.col("status").is_in(["held", "pending"]))
+    blocks.figures(_headlines(view, days))
+    show_failed_run(view.site)
+    show_problems(view)
+    _show_checks(view)
+    _show_days(view, days)
+    _show_set_aside(view)
+    _show_coverage(view)
+    _show_calibration(view)
+    _show_files(view)
+    _show_runs(view)
+
+
+def show_failed_run(site: Site) -> None:
+    if (runs := read_runs(site)) and runs[-1].outcome == "failed":
+        blocks.notice("The last run failed.", "\n".join(runs[-1].problems), "warning")
+
+
+def show_problems(view: View) -> None:
+    """What makes `buswave run` end with status 1: held days, refused files and corridors that cannot be planned."""
+    if problems := view.snapshot.manifest.problems():
+        more = ["`buswave status` lists the rest."] if len(problems) > PROBLEMS_SHOWN else []
+        lead = f"{counted(len(problems), 'problem')} to mend."
+        blocks.notice(lead, "\n".join(["", *problems[-PROBLEMS_SHOWN:], *more]), "warning")
+
+
+def _percent(share: float | None) -> str:
+    return "–" if share is None else f"{share:.1%}"
+
+
+def _headlines(view: View, days: pl.DataFrame) -> list[Figure]:
+    pings, rejected, matched = days.select(pl.sum("pings", "rejected", "matched")).row(0)
+    held = days.filter(pl.col("status") == "held").height
+    imputed = view.query("imputed_share").item()
+    return [
+        Figure(
+            "Days published", f"{len(view.days):,}", f"{counted(held, 'day')} held back" if held else "None held back"
+        ),
+        Figure("Rows kept", _percent(pings / (pings + rejected) if pings else None), f"{pings:,} positions"),
+        Figure("On a route", _percent(matched / pings if pings else None), "Of the positions kept"),
+        Figure(
+            "Gaps filled in",
+            _percent(imputed),
+            f"Of all {view.settings.speeds.interval_minutes}-minute speeds. Rankings use none of them.",
+            "imputed",
+        ),
+    ]
+
+
+def _show_checks(view: View) -> None:
+    failed = view.query("failed_checks")
+    blocks.heading("Failed checks", detail="" if failed.height else "None on these dates.")
+    if failed.height:
+        effect = pl.when("blocking").then(pl.lit("Holds the day back")).otherwise(pl.lit("Warning only"))
+        rows = failed.select(Day="service_date", Effect=effect, Expected=in_words("expectation"), Found="message")
+        blocks.table(view, rows, "failed-checks")
+
+
+def _show_days(view: View, days: pl.DataFrame) -> None:
+    blocks.heading("Days", detail="A day that fails a blocking check is held back, and is in no figure on these pages.")
+    rows = days.select(
+        Day="service_date",
+        Status=in_words("status"),
+        Positions="pings",
+        Rejected="rejected",
+        **{"On a route (%)": pl.when(pl.col("pings") > 0).then(100 * pl.col("matched") / pl.col("pings"))},
+        Buses="vehicles",
+        Trips="runs",
+        Note="message",
+    )
+    blocks.table(view, rows, "days")
+
+
+def _show_set_aside(view: View) -> None:
+    rows = view.query("set_aside")
+    kept_days = view.settings.storage.keep_pings_days
+    detail = f"Rows more than {kept_days} days old are no longer kept. " if kept_days else ""
+    blocks.heading(
+        "Rows not used, by reason", detail=detail + ("Rows with no date are included." if rows.height else "None.")
+    )
+    if rows.height:
+        meaning = pl.col("reason").replace_strict(REASONS, default=None)
+        blocks.table(
+            view,
+            rows.select(Reason=in_words("reason"), Meaning=meaning, Fate="fate", Rows="row_count"),
+            "rows-not-used",
+        )
+
+
+def _show_coverage(view: View) -> None:
+    blocks.heading("Coverage by route", detail="The least covered first. Trips and buses are for whole days.")
+    columns = {
+        "Route": pl.col("name"),
+        "Length measured (%)": 100 * pl.col("measured_share"),
+        "Trips": pl.col("runs"),
+        "Buses": pl.col("vehicles"),
+        "Trips recognised from their path alone (%)": 100 * pl.col("inferred_share"),
+    }
+    blocks.table(view, view.query("route_coverage").select("route_id", **columns), "coverage")
+
+
+def _show_calibration(view: View) -> None:
+    lines, unused, units = view.snapshot.read(CAR_CALIBRATION), view.snapshot.read(UNUSED_REFERENCES), view.units
+    if lines.is_empty():
+        blocks.heading("Car speeds")
+        blocks.notice(
+            "Car speeds are not calibrated.",
+            "To predict them from the buses, put measured ones in the site’s folder as `car_speeds.csv`, with the columns "
+            "from_signal, to_signal, start, minutes and speed_kmh.",
+        )
+    else:
+        detail = "The error is the root mean square against reference speeds that were left out of the fit."
+        blocks.heading("Error of the car speeds", "predicted", detail)
+        columns = {
+            "Link": pl.col("name"),
+            f"Error ({units.speed_name})": units.speed(pl.col("car_rmse_kmh")),
+            "References on it": pl.col("link_references"),
+            "References used": pl.col("scope").replace(SCOPES),
+            "Tested on other": pl.col("validated_on"),
+        }
+        named = lines.join(view.snapshot.read(LINKS), on="link_id")
+        rows = named.sort("link_references", "car_rmse_kmh", "name", descending=[True, True, False]).select(
+            "link_id", **columns
+        )
+        blocks.table(view, rows, "car-calibration")
+    if unused.height:
+        blocks.heading("Rows of car_speeds.csv that were not used")
+        rows = unused.select(From="from_signal", To="to_signal", Reason="reason", Rows="row_count")
+        blocks.table(view, rows, "unused-car-speeds")
+
+
+def _show_files(view: View) -> None:
+    blocks.heading("Files in the inbox", detail="Those that were refused or are waiting come first.")
+    files = view.snapshot.read(INGESTED_FILES).sort(pl.col("status") != "ingested", "source_file", descending=True)
+    rows = files.select(
+        File="source_file",
+        Status=in_words("status"),
+        Rows="rows_read",
+        Kept="rows_kept",
+        Rejected="rows_rejected",
+        Waiting="rows_waiting",
+        Why="message",
+    )
+    blocks.table(view, rows, "files")
+
+
+def _show_runs(view: View) -> None:
+    zone = ZoneInfo(view.snapshot.timezone)
+    rows = [
+        {
+            "Started": datetime.fromisoformat(run.started_at).astimezone(zone).replace(microsecond=0),
+            "Flow": run.flow.capitalize(),
+            "Outcome": {"unfinished": "Running, or stopped midway", "ok": "OK"}.get(
+                run.outcome, run.outcome.capitalize()
+            ),
+            "Seconds": run.seconds,
+            "Days published": len(run.days_published),
+            "Problems": "\n".join(run.problems) or None,
+        }
+        for run in reversed(read_runs(view.site))
+    ]
+    if rows:
+        blocks.heading("Runs")
+        blocks.table(view, pl.DataFrame(rows, infer_schema_length=None), "runs", RUNS_SHOWN)

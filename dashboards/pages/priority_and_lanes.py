@@ -1,0 +1,127 @@
+"""What money could buy: signals that give buses priority, and lanes marked for them."""
+
+import altair as alt
+import polars as pl
+import streamlit as st
+
+from ...models.lanes.result import LaneDesign
+from ...warehouse.exports import line_points
+from ...warehouse.tables.planning import LANE_DESIGNS, TSP_BUDGETS, TSP_SITES
+from .. import blocks, charts, maps
+from ..controls import choose
+from ..lane_blocks import show_designs
+from ..palette import BLUE, GREY, INK, ORANGE
+from ..view import View
+from ..wording import PERIOD_NAME
+
+CHOSEN, SCREENED, PASSED_OVER = "Chosen", "Chosen on ASSUMED timings", "Passed over"
+FILLS = {PASSED_OVER: "#ffffff", SCREENED: ORANGE, CHOSEN: BLUE}
+
+
+def show(view: View) -> None:
+    blocks.title(
+        "Priority and lanes", "These rest on the recent days of all routes. Of the filters, only the period applies."
+    )
+    sites = view.query("priority_sites")
+    if sites.height:
+        _show_sites(view, sites)
+        _show_budget_curve(view)
+    else:
+        blocks.heading("Signal priority")
+        blocks.notice(
+            "No priority sites for this period." if view.snapshot.read(TSP_SITES).height else "No priority sites yet.",
+            "They are chosen among the signals of corridors that have a timing plan, for the period of the plan. The "
+            "Timing plans page says what to supply.",
+        )
+    _show_lanes(view)
+
+
+def _show_sites(view: View, sites: pl.DataFrame) -> None:
+    assumed = sites.filter("assumed_timings")["corridor"].unique(maintain_order=True)
+    if len(assumed):
+        lead = f"ASSUMED TIMINGS on {'; '.join(assumed)}."
+        blocks.notice(lead, "Its sites and savings are screening results, not grounds for buying equipment.", "assumed")
+    blocks.heading(
+        "Where signals should give buses priority",
+        "assumed" if sites["assumed_timings"].all() else "predicted",
+        "A signal with priority holds its green, or ends a red early, for an approaching bus. "
+        f"The sites are the best for a budget of {view.settings.priority.budget:g}; a signal costs 1 unless its file says otherwise.",
+    )
+    verdict = pl.when(~pl.col("selected")).then(pl.lit(PASSED_OVER)).when("assumed_timings").then(pl.lit(SCREENED))
+    sites = sites.with_columns(verdict=verdict.otherwise(pl.lit(CHOSEN)))
+    _show_map(view, sites.drop_nulls("lon"))
+    columns = {
+        "Order": pl.col("rank"),
+        "Signal": pl.col("name"),
+        "Corridor and period": pl.format("{}, {}", "corridor", PERIOD_NAME.str.to_lowercase()),
+        "Verdict": pl.col("verdict"),
+        "Bus-hours saved a day": pl.col("bus_hours_saved_per_day"),
+        "Person-hours saved a day": pl.col("person_hours_saved_per_day"),
+        "Why": pl.col("reason"),
+    }
+    blocks.table(view, sites.select("signal_id", **columns), "priority-sites")
+
+
+def _show_map(view: View, sites: pl.DataFrame) -> None:
+    """A signal that is chosen for any period shows as chosen."""
+    if sites.is_empty():
+        return
+    signals = sites.group_by("signal_id", maintain_order=True).agg(
+        pl.first("name", "lon", "lat", "verdict"),
+        tip=pl.format("Signal: {}\n{}", pl.first("name"), pl.format("{}: {}", PERIOD_NAME, "reason").str.join("\n")),
+    )
+    streets = [
+        maps.shape("LineString", line_points(wkt), GREY, tip="Corridor")
+        for wkt in view.query("priority_streets")["geometry_wkt"]
+    ]
+    points = [list(point) for point in signals.select("lon", "lat").rows()]
+    fills = {verdict: fill for verdict, fill in FILLS.items() if verdict in signals["verdict"]}
+    dots = [
+        maps.dots(verdict, signals.filter(verdict=verdict), fill, 8, grows=False) for verdict, fill in fills.items()
+    ]
+    blocks.legend(
+        None,
+        *(("○", INK, name) if name == PASSED_OVER else ("●", fill, name) for name, fill in reversed(fills.items())),
+    )
+    maps.draw(
+        [maps.lines("streets", streets, 2), *dots, maps.labels(signals, points, 20)], points, "Map of priority sites"
+    )
+    blocks.download(view, "Download map as GeoJSON", "priority-sites.geojson", lambda: sites)
+
+
+def _show_budget_curve(view: View) -> None:
+    curve = view.snapshot.read(TSP_BUDGETS).drop_nulls("person_hours_saved_per_day").sort("budget")
+    if curve.is_empty():
+        return
+    assumed = view.snapshot.read(TSP_SITES)["assumed_timings"].any()
+    detail = "The best sites for each budget, over all periods. The dashed line is the site’s budget."
+    detail += " Corridors with assumed timings are included." * assumed
+    blocks.heading("What each budget buys", "assumed" if assumed else "predicted", detail)
+    x = alt.X("budget:Q", title="Budget", axis=alt.Axis(tickMinStep=1, format=",~r"))
+    budget = alt.Chart(pl.DataFrame({"budget": [view.settings.priority.budget]})).mark_rule(strokeDash=[5, 4]).encode(x)
+    for column, who in zip(st.columns(2, gap="medium"), ("person", "bus"), strict=True):
+        with column:
+            line = charts.line_chart(curve, x, f"{who}_hours_saved_per_day", f"{who.capitalize()}-hours saved a day")
+            charts.draw(line + budget)
+    blocks.download(view, "Download CSV", "priority-budgets.csv", lambda: curve)
+
+
+def _show_lanes(view: View) -> None:
+    stored = view.snapshot.read(LANE_DESIGNS).sort("name", "intersection_id", "objective")
+    if stored.is_empty():
+        blocks.heading("Lane designs")
+        blocks.notice(
+            "No lane design yet.",
+            "To see whether a bus lane would move more people through an intersection, describe its arms, lanes and "
+            "turning volumes in a file in `intersections/`, and run again.",
+        )
+        return
+    blocks.heading(
+        "Lane designs",
+        "predicted",
+        "Markings and timings that carry the most people, beside those that carry the most vehicles.",
+    )
+    chosen = choose("Intersection", "intersection", dict(stored.select("intersection_id", "name").rows()))
+    show_designs(
+        view, [LaneDesign.model_validate_json(text) for text in stored.filter(intersection_id=chosen)["design_json"]]
+    )

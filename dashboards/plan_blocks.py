@@ -1,0 +1,64 @@
+"""A plan on a page: its predicted effect, its diagram and its timing sheet."""
+
+from collections.abc import Sequence
+
+import polars as pl
+import streamlit as st
+
+from ..models.timing.corridor import Corridor
+from ..models.timing.plan import Mode, Plan
+from ..models.timing.sheet import Row, timing_sheet
+from . import blocks
+from .blocks import Figure
+from .time_space import Trajectory, time_space_svg
+from .view import View
+
+_TRAVELLERS = {"bus_delay_s": "Delay a bus", "car_delay_s": "Delay a car", "person_delay_s": "Delay a person"}
+
+
+def delay_figures(plan: Plan) -> list[Figure]:
+    """Today's delay beside the plan's; nothing where the file has too little to predict it."""
+    cards = []
+    for key, label in _TRAVELLERS.items() if plan.predicted else ():
+        today_s, plan_s = (getattr(delays, key) for delays in (plan.predicted.today, plan.predicted.plan))  # type: ignore[union-attr]
+        change = (
+            f"{abs(plan_s / today_s - 1):.0%} {'more' if plan_s > today_s else 'less'} than today" if today_s else ""
+        )
+        cards.append(Figure(label, f"{today_s:.0f} s → {plan_s:.0f} s", change, prediction_basis(plan)))
+    return cards
+
+
+def prediction_basis(plan: Plan) -> blocks.Basis:
+    return "assumed" if plan.assumed_timings else "predicted"
+
+
+def show_diagram(
+    view: View, corridor: Corridor, plan: Plan, title: str, mode: Mode, trajectories: Sequence[Trajectory] = ()
+) -> None:
+    if corridor.missing("position_m"):
+        blocks.notice("No diagram.", "It needs each signal’s `position_m` in the corridor file.")
+        return
+    svg = time_space_svg(corridor, plan, trajectories, view.units, mode=mode, title=title)
+    st.image(svg, width="stretch", alt=f"Time-space diagram: {title}")
+
+
+def show_warnings(plan: Plan) -> None:
+    if plan.warnings:
+        blocks.notice("Before using this plan:", "".join(f"\n• {warning}" for warning in plan.warnings), "warning")
+
+
+def show_sheet(view: View, corridor: Corridor, plan: Plan, name: str) -> None:
+    """The tables of `buswave optimize`, with the signals' names for their ids."""
+    names = {signal.id: signal.name or signal.id for signal in corridor.signals}
+    spans = {f"{first} and {last}": f"{names[first]} and {names[last]}" for first in names for last in names}
+
+    def named(row: Row) -> Row:
+        lookups = {"From": names, "To": names, "Between": spans} | ({} if "Name" in row else {"Signal": names})
+        return {key: lookups[key].get(str(cell), cell) if key in lookups else cell for key, cell in row.items()}
+
+    suffix = "-assumed-timings" * plan.assumed_timings
+    for table in timing_sheet(corridor, plan):
+        blocks.heading(table.title, "assumed" if plan.assumed_timings else None)
+        rows = pl.DataFrame([named(row) for row in table.rows], infer_schema_length=None)
+        subject = table.title.split()[0].strip(":,").lower()
+        blocks.table(view, rows, f"{name}-{subject}{suffix}", exact=True)

@@ -1,0 +1,4 @@
+SELECT corridor_files.*, coalesce(name, corridor_id) AS name
+FROM corridor_files
+LEFT JOIN corridors USING (corridor_id)
+ORDER BY file

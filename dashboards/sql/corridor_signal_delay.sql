@@ -1,0 +1,16 @@
+-- Standing before each of the corridor's signals, for every bus movement there, crossing routes included.
+SELECT
+    signal_id,
+    name,
+    approach,
+    movement,
+    count(*) AS buses,
+    avg(stopped_s) AS mean_s,
+    quantile_cont(stopped_s, 0.9) AS p90_s,
+    avg((stopped_s >= $least_wait_s)::INTEGER) AS waiting_share,
+    sum(stopped_s) AS total_s
+FROM chosen('signal_passages')
+JOIN signals USING (signal_id)
+WHERE signal_id IN (SELECT signal_id FROM corridor_signals WHERE corridor_id = $corridor_id)
+GROUP BY ALL
+ORDER BY total_s DESC, signal_id, approach, movement

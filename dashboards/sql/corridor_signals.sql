@@ -1,0 +1,5 @@
+SELECT signal_id, coalesce(name, signal_id) AS name, position_m
+FROM corridor_signals
+LEFT JOIN signals USING (signal_id)
+WHERE corridor_id = $corridor_id
+ORDER BY sequence

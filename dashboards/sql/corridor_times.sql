@@ -1,0 +1,14 @@
+-- Mean end-to-end time and its parts, by the hour in which a bus entered; a null hour is all of them.
+SELECT
+    direction,
+    hour(entered_at) AS hour,
+    count(*) AS buses,
+    avg(travel_s) AS travel_s,
+    quantile_cont(travel_s, 0.9) AS p90_travel_s,
+    avg(travel_s - dwell_s - stopped_s) AS running_s,
+    avg(dwell_s) AS dwell_s,
+    avg(stopped_s) AS stopped_s
+FROM chosen('corridor_passes')
+WHERE corridor_id = $corridor_id
+GROUP BY GROUPING SETS ((direction), (direction, hour(entered_at)))
+ORDER BY direction DESC, hour

@@ -1,0 +1,6 @@
+-- Days after the newest published one are kept, since a held day may be among them.
+SELECT service_date, blocking, expectation, message
+FROM quality_results
+WHERE NOT success AND service_date >= getvariable('first_day')
+    AND (service_date <= getvariable('last_day') OR service_date IN (SELECT service_date FROM service_days WHERE status = 'held'))
+ORDER BY service_date DESC, blocking DESC, expectation

@@ -1,0 +1,3 @@
+SELECT sublink_id, interval_start, bus_speed_kmh, observations AS buses, imputed
+FROM sublink_speeds
+WHERE service_date = $day AND interval_start = $start

@@ -1,0 +1,3 @@
+SELECT plan_json, corridor_toml
+FROM plans
+WHERE corridor_id = $corridor_id AND period = $period AND model = $model AND created_at = $created_at

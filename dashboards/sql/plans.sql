@@ -1,0 +1,5 @@
+-- Every plan without its bulky inputs, newest first.
+SELECT plans.* EXCLUDE (plan_json, corridor_toml), coalesce(corridors.name, corridor_id) AS name
+FROM plans
+LEFT JOIN corridors USING (corridor_id)
+ORDER BY created_at DESC, corridor_id, period, model

@@ -1,0 +1,1 @@
+FROM chosen_sublinks($cells) ORDER BY sublink_id
