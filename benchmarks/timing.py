@@ -23,7 +23,7 @@ from buswave.transforms.settings.timing import MODEL_NAMES, TimingSettings
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT / "tests"))
 
-from support.corridors import DEMAND_SCENARIOS, random_corridor, with_demand  # noqa: E402
+from support.corridors import DEMAND_SCENARIOS, random_corridor, street_with_demand  # noqa: E402
 
 CASES = ("generated-6", "generated-8", "generated-10")
 Row = Sequence[object]
@@ -125,14 +125,12 @@ def in_sumo(bench: Bench) -> None:
 def dual_modal(bench: Bench) -> None:
     def rows() -> Iterator[Row]:
         for cars_vph, buses_per_hour, riders in DEMAND_SCENARIOS.values():
-            plan = optimize(
-                with_demand(bench.case(CASES[0]), cars_vph, buses_per_hour, riders), "dual-modal", bench.settings
-            )
+            plan = optimize(street_with_demand(cars_vph, buses_per_hour, riders), "dual-modal", bench.settings)
             bands = (both_ways(plan.bands[mode].widths_s(d)[0] for d in DIRECTIONS) for mode in MODES)
             yield ("{} / {}".format(*cars_vph), "{} / {}".format(*buses_per_hour), riders, *bands)
 
     headings = ("Cars an hour", "Buses an hour", "Riders a bus", "Bus band (s)", "Car band (s)")
-    table(f"`dual-modal` on {CASES[0]}, outbound / inbound", headings, rows())
+    table("`dual-modal` on a four-signal street, outbound / inbound", headings, rows())
 
 
 def speed(bench: Bench) -> None:
@@ -169,7 +167,7 @@ def main() -> None:
     args = parser.parse_args()
     bench = Bench(args.shared, args.models, args.seeds, TimingSettings(time_limit_s=args.time_limit), args.plans)
     for name in args.parts:
-        if name == "speed" or (args.shared / "cases").is_dir():
+        if name in ("speed", "dual-modal") or (args.shared / "cases").is_dir():
             PARTS[name](bench)
         else:
             print(f"\nSkipped {name}: it needs the cases in {args.shared}, which is absent.")

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import math
+import sys
 
 from ..models.optimize import optimize
 from ..models.timing.sheet import sheet_text
@@ -41,7 +42,9 @@ def run(args: argparse.Namespace) -> int:
     if args.time_limit:
         settings = settings.model_copy(update={"time_limit_s": args.time_limit})
     plan = optimize(corridor, args.model or settings.model, settings, args.cycle)
-    for warning in plan.warnings:
-        logger.warning("Warning: %s", warning)
+    # The sheet has the warnings too, so a terminal would show each twice.
+    if args.json or not sys.stdout.isatty():
+        for warning in plan.warnings:
+            logger.warning("Warning: %s", warning)
     print(plan.model_dump_json(indent=2) if args.json else sheet_text(corridor, plan))
     return 0

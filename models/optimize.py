@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 from ..errors import ConfigurationError, NoSolutionError
 from ..transforms.settings.timing import MODEL_NAMES, TimingSettings
+from .delay.predict import predict_delay
+from .delay.search import search_plan
 from .progression.catalogue import MODELS
 from .progression.progression_plan import progression_plan
 from .timing.bands import with_measured_bands
@@ -37,12 +39,9 @@ def optimize(corridor: Corridor, model: str, settings: TimingSettings, cycle_s: 
 
 
 def _least_person_delay(corridor: Corridor, settings: TimingSettings, cycle_s: float | None) -> Plan:
-    from .delay.predict import predict_delay
-    from .delay.search import search_plan
-
     nearest_cycle_s = cycles_on_offer(corridor, cycle_s)[0]
     today = todays_plan(corridor)
-    predict_delay(corridor, today)  # A missing key should be named before the solver is kept waiting on.
+    predict_delay(corridor, today)  # Names a missing key before any time goes on the starts.
     starts = [build_plan(corridor, nearest_cycle_s, today.offsets_s)]
     # The search neither holds buses nor keeps a least band, so its starts must not count on either.
     unconstrained = corridor.model_copy(update={"bus_holding": False, "min_bus_band_s": 0})
@@ -56,16 +55,15 @@ def _least_person_delay(corridor: Corridor, settings: TimingSettings, cycle_s: f
 
 
 def _with_prediction(corridor: Corridor, plan: Plan) -> Plan:
-    from .delay.predict import predict_delay
-
-    def delays(timings: Plan) -> Delays:
-        delay = predict_delay(corridor, timings)
-        return Delays(**{name: round(getattr(delay, name), 2) for name in Delays.model_fields})
-
+    """The plan with its delays and the delay model's warnings. Volumes over capacity are reported even without them."""
+    saturation = tuple(saturation_warnings(corridor, plan.cycle_s))
     try:
-        return plan.changed(predicted=Prediction(plan=delays(plan), today=delays(todays_plan(corridor))))
+        planned, today = predict_delay(corridor, plan), predict_delay(corridor, todays_plan(corridor))
     except ConfigurationError as error:
-        return plan.changed(warnings=(*plan.warnings, f"Delay could not be predicted. {error}"))
+        return plan.changed(warnings=(*plan.warnings, *saturation, f"Delay could not be predicted. {error}"))
+    delays = [Delays(**{key: round(getattr(each, key), 2) for key in Delays.model_fields}) for each in (planned, today)]
+    warnings = (*plan.warnings, *(() if planned.oversaturated else saturation), *planned.warnings)
+    return plan.changed(predicted=Prediction(plan=delays[0], today=delays[1]), warnings=warnings)
 
 
 def _warnings(corridor: Corridor, plan: Plan) -> Iterator[str]:
@@ -73,7 +71,6 @@ def _warnings(corridor: Corridor, plan: Plan) -> Iterator[str]:
         yield "The corridor's timings are assumed, so this is a screening result and not a plan for the street."
     if unset := [signal.id for signal in corridor.signals if "offset_s" not in signal.model_fields_set]:
         yield f"Today's offset is taken as 0 where the file gives no offset_s: {', '.join(unset)}."
-    yield from saturation_warnings(corridor, plan.cycle_s)
     if plan.status == "time_limit":
         distance = "by an unknown margin" if plan.gap is None else f"by up to {plan.gap:.1%}"
         yield f"The solver ran out of time. A better plan may exist, {distance}."

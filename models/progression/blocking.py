@@ -22,10 +22,13 @@ def buses_a_cycle(program: Program, line: Line) -> float:
 def add_whole_buses(program: Program, line: Line, headway_s: float) -> Term:
     """band >= buses × headway, for a whole number of buses that the cycle brings and every stop can hold.
 
+    A cycle's buses are counted to the nearest whole one, so there is no band where most cycles bring none.
     Returns the part of the band that they fill. The band is no wider, unless the file's least band is.
     """
     berths = [stop.berths for leg in line.legs for stop in leg.travel.stops]
-    buses = program.integer(f"buses_{line.name}", 1, min([math.ceil(buses_a_cycle(program, line)), *berths]))
+    brought = max(math.floor(buses_a_cycle(program, line) + 0.5), bool(program.corridor.min_bus_band_s))
+    buses = program.integer(f"buses_{line.name}", 0, min([brought, *berths]))
+    program.require(f"some_buses_{line.name}", buses >= 1)
     program.require(f"whole_buses_{line.name}", line.band >= headway_s * buses)
     if not program.corridor.min_bus_band_s:
         program.require(f"only_whole_buses_{line.name}", line.band <= headway_s * buses)

@@ -1,5 +1,6 @@
 """Corridors for tests and benchmarks: a seeded random arterial, and a bare one written in a line."""
 
+import copy
 import random
 import tomllib
 
@@ -90,26 +91,29 @@ def edited(corridor, changes):
         if value is None:
             table.pop(last)
         else:
-            table[last] = value
+            table[last] = copy.deepcopy(value)
     return Corridor.model_validate(keys)
 
 
 # (outbound, inbound) cars an hour, (outbound, inbound) buses an hour, and riders a bus.
 DEMAND_SCENARIOS = {
-    "both modes heavy": ((700, 700), (80, 80), 50),
+    "both modes heavy": ((800, 800), (60, 60), 50),
     "few buses": ((900, 900), (3, 3), 20),
-    "few cars": ((60, 60), (80, 80), 80),
-    "outbound peak": ((1000, 200), (80, 5), 40),
-    "inbound peak": ((200, 1000), (5, 80), 40),
+    "few cars": ((100, 100), (80, 80), 80),
+    "outbound peak": ((1000, 100), (60, 10), 50),
+    "inbound peak": ((100, 1000), (10, 60), 50),
 }
 
 
-def with_demand(corridor, cars_vph, buses_per_hour, riders):
-    """The corridor with these through volumes at every signal, these buses and this load."""
-    changes = {
-        f"signals.{index}.{direction}.through_vph": volume_vph
-        for index in range(len(corridor.signals))
-        for direction, volume_vph in zip(DIRECTIONS, cars_vph, strict=True)
-    }
+def street_with_demand(cars_vph, buses_per_hour, riders):
+    """Four signals a little under half a cycle apart, with a stop each way on the middle link."""
+    times = [{"car_s": 42, "bus_run_s": 50}] * 3
+    times[1] = {"car_s": 42, "bus_run_s": 57, "stops": [{"at_m": 200, "dwell_s": 25, "berths": 2}]}
+    changes = {f"links.{link}.{direction}": times[link] for link in range(3) for direction in DIRECTIONS}
+    for index in range(4):
+        changes |= {f"signals.{index}.position_m": 630 * index, f"signals.{index}.cross": {"vph": 300, "lanes": 2}}
+        for direction, volume_vph in zip(DIRECTIONS, cars_vph, strict=True):
+            changes[f"signals.{index}.{direction}"] = {"green_s": 50, "lanes": 2, "through_vph": volume_vph}
     buses = dict(zip(DIRECTIONS, buses_per_hour, strict=True))
-    return edited(corridor, {**changes, "buses_per_hour": buses, "bus_occupancy": riders})
+    street = bare_corridor([50] * 4, [42] * 3, speed_limit_kmh=55, buses_per_hour=buses, bus_occupancy=riders)
+    return edited(street, changes)

@@ -1,0 +1,135 @@
+"""The integer programs against trying every offset, on corridors small enough for that."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from buswave.models.progression.budget import Budget
+from buswave.models.progression.catalogue import MODELS
+from buswave.models.progression.program import Program
+from buswave.models.progression.progression_plan import progression_plan
+from buswave.models.progression.queues import arrivals_at, blocked_dwell_s
+from buswave.models.progression.solving import solve_design
+from buswave.models.progression.stops import effective_band_s
+from buswave.models.timing.corridor import DIRECTIONS
+from buswave.models.timing.plan import build_plan
+from buswave.transforms.settings.timing import TimingSettings
+from support.corridors import edited, random_corridor
+
+SETTINGS = TimingSettings(time_limit_s=120)
+
+
+def every_timing(corridor, cycle_s, step_s):
+    """For each order of the lefts: by direction, each signal's (start for every set of offsets, green)."""
+    grid = np.meshgrid(*[np.arange(0, cycle_s, step_s)] * (len(corridor.signals) - 1))
+    offsets_s = [np.zeros(grid[0].size), *(axis.ravel() for axis in grid)]
+    orders = [list(product(*(signal.approach(d).left_orders for d in DIRECTIONS))) for signal in corridor.signals]
+    for order in product(*orders):
+        signals = build_plan(corridor, cycle_s, [0] * len(offsets_s), order).signals
+        yield {
+            d: [(offset_s + s.green(d)[0], s.green(d)[1]) for s, offset_s in zip(signals, offsets_s, strict=True)]
+            for d in DIRECTIONS
+        }
+
+
+def into_green_s(corridor, greens, direction, mode, leaves_s, cycle_s):
+    """How far into each signal's green a vehicle passes, in the corridor's order."""
+    first = corridor.travel_order(direction)[0]
+    time_s, into_s = greens[first][0][:, None] + leaves_s, {first: leaves_s + 0 * greens[first][0][:, None]}
+    for leg in corridor.legs(direction):
+        time_s = time_s + (leg.travel.bus_s if mode == "bus" else leg.travel.car_s)
+        into_s[leg.downstream] = (time_s - greens[leg.downstream][0][:, None]) % cycle_s
+    return into_s
+
+
+def through_band_s(corridor, timing, direction, mode, cycle_s):
+    greens = timing[direction]
+    into_s = into_green_s(corridor, greens, direction, mode, np.arange(0, cycle_s * 0.6, 0.5), cycle_s)
+    return np.min([greens[signal][1] - time_s for signal, time_s in into_s.items()], axis=0).max(axis=1)
+
+
+def tiny(seed, signals=3, **keys):
+    corridor = random_corridor(seed, signals, cycle_s=64, left_share=0.3, **keys)
+    return edited(corridor, {f"signals.{i}.{d}.through_vph": 500 for i in range(signals) for d in DIRECTIONS})
+
+
+def best_equal_band_s(corridor, modes, cycle_s):
+    return max(
+        np.min([through_band_s(corridor, timing, d, mode, cycle_s) for d in DIRECTIONS for mode in modes], axis=0).max()
+        for timing in every_timing(corridor, cycle_s, 0.5)
+    )
+
+
+@pytest.mark.parametrize(
+    ("seed", "model", "mode"), [(s, *m) for s in (0, 1, 5) for m in (("maxband", "car"), ("maxband-bus", "bus"))]
+)
+def test_maxband_is_the_best_of_all_offsets_and_lefts(seed, model, mode):
+    corridor = tiny(seed)
+    bands = progression_plan(corridor, model, SETTINGS).bands[mode]
+    assert min(*bands.outbound_s, *bands.inbound_s) == pytest.approx(best_equal_band_s(corridor, [mode], 64), abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_chosen_cycle_is_the_best_of_solving_each(seed):
+    corridor = edited(tiny(seed, 4), {"cycle_range_s": [44, 70]})
+
+    def share(cycle_s):
+        plan = progression_plan(corridor, "maxband-bus", SETTINGS, cycle_s)
+        return min(*plan.bands["bus"].outbound_s, *plan.bands["bus"].inbound_s) / plan.cycle_s
+
+    assert share(None) >= max(map(share, range(44, 71, 2))) - 0.003
+
+
+@pytest.mark.parametrize("seed", [0, 1, 5])
+def test_multiband_is_the_best_of_all_offsets_and_lines(seed):
+    corridor = tiny(seed, buses_per_hour={"outbound": 40, "inbound": 40})
+    best_s = 0
+    for timing in every_timing(corridor, 64, 1):
+        widths_s = []
+        for d in DIRECTIONS:
+            into_s = into_green_s(corridor, timing[d], d, "bus", np.arange(0, 40.0), 64)
+            room_s = [2 * np.minimum(into_s[i], timing[d][i][1] - into_s[i]) for i in range(3)]
+            widths_s.append(np.minimum(room_s[:-1], room_s[1:]).astype(np.float32))
+        equal_s = np.minimum(widths_s[0][:, :, :, None], widths_s[1][:, :, None, :])
+        best_s = max(best_s, np.where(equal_s.min(axis=0) >= 0, equal_s.mean(axis=0), 0).max())
+    found_s = np.mean(progression_plan(corridor, "multiband-bus", SETTINGS).bands["bus"].outbound_s)
+    assert best_s - 0.1 <= found_s <= best_s + 1.5  # The grid is a second wide.
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_two_band_meets_exactly_those_least_bands_that_some_offsets_meet(seed):
+    corridor = tiny(seed)
+    best_s = best_equal_band_s(corridor, ["bus", "car"], 64)
+    plan = progression_plan(edited(corridor, {"min_bus_band_s": best_s}), "two-band", SETTINGS)
+    assert min(min(bands.widths_s(d)) for bands in plan.bands.values() for d in DIRECTIONS) >= best_s - 0.01
+    with pytest.raises(Exception, match="min_bus_band_s asks"):
+        progression_plan(edited(corridor, {"min_bus_band_s": best_s + 0.6}), "two-band", SETTINGS)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_busband_is_the_best_of_all_offsets_and_lines(seed):
+    corridor = tiny(seed, 2, stop_share=1, buses_per_hour={"outbound": 10, "inbound": 10})
+    program, best_s = Program(corridor, [64]), 0
+    effective = np.vectorize(effective_band_s)
+    for timing in every_timing(corridor, 64, 1):
+        total_s = 0
+        for d in DIRECTIONS:
+            (leg,) = corridor.legs(d)
+            (left_s, sent_s), (met_s, taken_s) = timing[d][leg.upstream], timing[d][leg.downstream]
+            entering_s = arrivals_at(program, d, leg.upstream, None).clearance_s(np.zeros(1))
+            queue_s = arrivals_at(program, d, leg.downstream, leg.upstream).clearance_s(
+                met_s - left_s - leg.travel.car_s
+            )
+            queue_s = (queue_s + blocked_dwell_s(corridor, leg, queue_s))[:, None]
+            into_s = into_green_s(corridor, timing[d], d, "bus", np.arange(0, sent_s + 0.1, 0.5), 64)
+            up_s, down_s = into_s[leg.upstream], into_s[leg.downstream]
+            arriving_s = np.clip(2 * np.minimum(up_s - entering_s, sent_s - up_s), 0, None)
+            departing_s = np.clip(2 * np.minimum(down_s - queue_s, taken_s - down_s), 0, None)
+            kept_s = effective(arriving_s, departing_s, leg.travel.dwell_sd_s)
+            total_s = total_s + np.where(down_s <= taken_s, kept_s, -np.inf).max(axis=1)
+        best_s = max(best_s, total_s.max() / 2)
+    model = MODELS["busband"]
+    solved = solve_design(corridor, model, model.attempts[0], [64], SETTINGS, Budget(120))
+    assert best_s > 5
+    assert solved.outcome.objective == pytest.approx(best_s, abs=1)
