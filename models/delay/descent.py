@@ -48,7 +48,7 @@ class Timing:
 
 
 class Landscape:
-    """Scores timings in batches, and counts them. The first signal keeps today's offset in the plans that it gives."""
+    """Scores timings in batches, and counts them. The first signal keeps today's offset, to the second."""
 
     def __init__(self, corridor: Corridor, demand: Demand, cycle_s: float, limits: Limits) -> None:
         self.plans_scored = 0
@@ -89,7 +89,7 @@ class Landscape:
 
     def descend(self, timing: Timing, around: Iterable[int] | None = None) -> Timing:
         """Improve one signal at a time, going back to the neighbours of each that moves."""
-        pending = list(self._signals if around is None else around)
+        pending = list(range(len(self._signals)) if around is None else around)
         while pending:
             signal = pending.pop(0)
             before = timing.cost
@@ -103,7 +103,7 @@ class Landscape:
         """Settle every offset to the second."""
         while True:
             before = timing.cost
-            for signal in self._signals:
+            for signal in range(len(self._signals)):
                 timing = self._shift(timing, signal, np.array(POLISH_SHIFTS_S))
             if timing.cost == before:
                 return timing

@@ -13,9 +13,9 @@ from ..timing.plan import Plan, plan_layouts
 from .demand import Demand, read_demand
 from .measures import ApproachDelay, Delay, add_up
 from .priority import Effect, Requests, cross_greens_s, notice_s, priority_effect
-from .profiles import OUTCOME, THROUGH, Street, push
+from .profiles import OUTCOME, THROUGH, push
 from .queueing import overflow_delay_s, uniform_delay_s
-from .street import Loading, cross_load, load_street, plan_windows
+from .street import Loading, Street, cross_load, load_street, plan_windows
 from .traffic import HOUR_S
 
 # What a vehicle that stopped at a signal has yet to lose as it crosses the stop line. It shows on the next link.
@@ -61,7 +61,9 @@ def predict_delay(
     ]
     warnings += _spill_backs(corridor, demand, loading.street, outcomes)
     if not any(demand.buses_per_hour.values()):
-        warnings.append("The corridor has no buses_per_hour, so person delay counts cars alone.")
+        warnings.append(
+            "With no buses_per_hour, person delay counts cars alone and bus delay is what one bus would meet."
+        )
     return replace(add_up(demand, rows), oversaturated=bool(overloads), warnings=tuple(warnings))
 
 

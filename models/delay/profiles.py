@@ -5,11 +5,16 @@ bus does. Queues stand at the stop line, and a vehicle's time there is the one a
 speed, so pulling away is part of its wait. Everything here is compiled, because the search calls it very often.
 """
 
+from __future__ import annotations
+
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numba import njit
+
+if TYPE_CHECKING:
+    from .street import Street
 
 # Numba's cache does not notice a change in another file, so the compiled code's constants stay in this one.
 # A bus loses this much more than a car in pulling away, and, braking gently, uses this much more of the yellow.
@@ -23,53 +28,9 @@ FULL_STOP_S = 4.0
 THROUGH, LEFT, CROSS = 0, 2, 4
 WINDOWS = 5
 
-APPROACH = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            "through_vph",  # Demand of the through lanes, right turns included.
-            "left_vph",
-            "kept_share",  # Of the cars that leave the last signal's through lanes, those that reach this signal.
-            "turning_in",  # Cars a cycle that join from the last signal's cross street.
-            "turning_in_vps",  # The rate at which their queue empties.
-            "unsignalled",  # Cars a cycle that join at any time: from driveways, or at the corridor's end.
-            "through_share",  # Of the arriving cars, those that the through lanes serve.
-            "left_share",
-            "through_vps",  # Saturation flows, in vehicles a second.
-            "left_vps",
-            "past_bus_vps",  # What gets past a bus at a stop; 0 where buses block nobody.
-            "overflow",  # Vehicles left over from earlier cycles, on average.
-            "bus_behind_cars",  # 1, or 0 in a bus lane.
-            "kerb_queue_share",  # The queue in the buses' lane, as a share of the mean lane's.
-            "stop_to_line_s",  # From the link's last stop to the stop line: a bus's run, and the start wave's.
-            "stop_wave_s",
-            "stop_storage",  # Cars that fit between them; infinite with no stop.
-            "storage",  # Cars that fit on the link; infinite at the corridor's end.
-            "car_s",
-            "wave_s",
-            "car_fixed_s",  # Delay of a car, and of a bus, that no offset changes.
-            "bus_fixed_s",
-        )
-    ]
-)
-
 OUTCOME = np.dtype(
     [(name, np.float64) for name in ("car_vehicle_s_per_h", "bus_s", "car_stopped_share", "bus_stopped_share", "spilt")]
 )
-
-
-class Street(NamedTuple):
-    """The corridor at one cycle length. Arrays run over direction, then signal in the order of travel, then bin.
-
-    The last four are responses over the link that leads to the signal, by the time since leaving the last one.
-    """
-
-    cycle_s: float
-    approaches: np.ndarray
-    car_travel: np.ndarray
-    bus_to_stop: np.ndarray
-    bus_from_stop: np.ndarray
-    bus_in_the_way: np.ndarray
 
 
 @njit(cache=True, fastmath=True)

@@ -1,6 +1,7 @@
 """A corridor at one cycle length, in the arrays that the flow profiles work on."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ..timing.phases import Layout
 from ..timing.plan import Plan, plan_layouts
 from . import responses
 from .demand import Arrival, Demand, Road, holds_s, stops_block_cars
-from .profiles import APPROACH, CROSS, LEFT, THROUGH, WINDOWS, Street
+from .profiles import CROSS, LEFT, THROUGH, WINDOWS
 from .queueing import SNEAKERS, berth_wait_s, gap_flow_vps, overflow_delay_s
 from .traffic import BUS_CAR_UNITS, BUS_LENGTH_M, HOUR_S, JAM_SPACING_M, effective_green
 
@@ -26,6 +27,50 @@ START_WAVE_MPS = 6.0
 LANES_LOST_AT_STOP = 1.25
 # Cars that have another lane shun the one that buses use, so its queue is this share of the mean.
 KERB_QUEUE_SHARE = 0.8
+
+APPROACH = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            "through_vph",  # Demand of the through lanes, right turns included.
+            "left_vph",
+            "kept_share",  # Of the cars that leave the last signal's through lanes, those that reach this signal.
+            "turning_in",  # Cars a cycle that join from the last signal's cross street.
+            "turning_in_vps",  # The rate at which their queue empties.
+            "unsignalled",  # Cars a cycle that join at any time: from driveways, or at the corridor's end.
+            "through_share",  # Of the arriving cars, those that the through lanes serve.
+            "left_share",
+            "through_vps",  # Saturation flows, in vehicles a second.
+            "left_vps",
+            "past_bus_vps",  # What gets past a bus at a stop; 0 where buses block nobody.
+            "overflow",  # Vehicles left over from earlier cycles, on average.
+            "bus_behind_cars",  # 1, or 0 in a bus lane.
+            "kerb_queue_share",  # The queue in the buses' lane, as a share of the mean lane's.
+            "stop_to_line_s",  # From the link's last stop to the stop line: a bus's run, and the start wave's.
+            "stop_wave_s",
+            "stop_storage",  # Cars that fit between them; infinite with no stop.
+            "storage",  # Cars that fit on the link; infinite at the corridor's end.
+            "car_s",
+            "wave_s",
+            "car_fixed_s",  # Delay of a car, and of a bus, that no offset changes.
+            "bus_fixed_s",
+        )
+    ]
+)
+
+
+class Street(NamedTuple):
+    """The corridor at one cycle length. Arrays run over direction, then signal in the order of travel, then bin.
+
+    The last four are responses over the link that leads to the signal, by the time since leaving the last one.
+    """
+
+    cycle_s: float
+    approaches: np.ndarray
+    car_travel: np.ndarray
+    bus_to_stop: np.ndarray
+    bus_from_stop: np.ndarray
+    bus_in_the_way: np.ndarray
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Runs SUMO with the priority controller at some signals, over TraCI on this machine."""
 
 import importlib
+import math
 import socket
 import subprocess
 import time
@@ -44,10 +45,12 @@ def add_detectors(
         place = corridor.travel_order(direction).index(signal)
         road, stretch = demand.arrivals[direction][place].road, stretches(demand, direction)[place]
         past_stops_m = max((end_m + 1 for _, end_m in berths_m(road, stretch)), default=0) if road else 0
-        start_m = max(stretch.length_m - detection_m(road, settings), past_stops_m)
+        # The network file rounds lengths, and a detector may not overrun its lane.
+        line_m = math.floor(stretch.length_m * 100) / 100
+        start_m = min(max(line_m - detection_m(road, settings), past_stops_m), line_m * 0.99)
         for index in range(1 if corridor.bus_lane else stretch.lanes):
             lane = f"{stretch.edge}_{index}"
-            span = {"pos": start_m, "endPos": stretch.length_m, "friendlyPos": "true"}
+            span = {"pos": start_m, "endPos": line_m, "friendlyPos": "true"}
             add(additional, "laneAreaDetector", id=lane, lane=lane, vTypes="bus", file="NUL", **span)
             detectors[lane] = direction
     return detectors

@@ -34,10 +34,10 @@ def run(program: str, options: dict[str, object], folder: Path) -> None:
 
 
 def failure(program: str, status: int, errors: str) -> BuswaveError:
-    cause = next(iter(errors.strip().splitlines()), f"exit status {status}").rstrip(".")
+    cause = next(iter(errors.strip().splitlines()), f"exit status {status}").removeprefix("Error: ").rstrip(".")
     if status == CANNOT_LOAD:
         return ConfigurationError(f"SUMO is installed but cannot start; it needs libGL and libX11: {cause}.")
-    return BuswaveError(f"SUMO's {program} failed: {cause}.")
+    return BuswaveError(f"The simulation failed in {program}: {cause}.")
 
 
 def add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:

@@ -163,3 +163,9 @@ def test_without_sumo_the_command_says_what_to_install(files, capsys, monkeypatc
     monkeypatch.setitem(sys.modules, "sumo", None)
     assert main(files) == 2
     assert "buswave[sim]" in capsys.readouterr().err
+
+
+def test_signals_a_bus_length_apart_with_a_stop_between_them_still_run(sumo):
+    simulation = short(signal_pair(vph=200, length_m=20, stop_at_m=0, dwell_s=0), measured_s=300, priority=["B"])
+    assert simulation.counts.buses > 4
+    assert (simulation.counts.not_entered, simulation.counts.not_finished) == (0, 0)
