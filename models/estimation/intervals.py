@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numba import njit
 
 from ...transforms.settings.speeds import SpeedSettings
 from ...warehouse.frames import INSTANT
@@ -11,6 +12,8 @@ from . import kalman
 
 KMH_PER_MS = 3.6
 _MICROSECONDS_A_MINUTE = 60_000_000
+_TIME_BITS = 27  # Enough for a day and a half, in milliseconds.
+_TIME_MASK = 2**_TIME_BITS - 1
 
 
 def thousandths(value: pl.Expr) -> pl.Expr:
@@ -79,25 +82,32 @@ class Observed:
         return filled
 
 
+@njit(cache=True, nogil=True)
+def _cell_means(packed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cells in these sorted values, with the count and mean seconds of each."""
+    cells = np.empty(len(packed), np.int64)
+    counts, mean_s = np.empty(len(packed), np.float32), np.empty(len(packed), np.float32)
+    found = count = total = 0
+    for row, value in enumerate(packed):
+        count, total = count + 1, total + (value & _TIME_MASK)
+        if row + 1 == len(packed) or packed[row + 1] >> _TIME_BITS != value >> _TIME_BITS:
+            cells[found], counts[found], mean_s[found] = value >> _TIME_BITS, count, total / count / 1000
+            found, count, total = found + 1, 0, 0
+    return cells[:found], counts[:found], mean_s[:found]
+
+
 def observe(
     traversals: pl.LazyFrame, places: int, times: dict[str, pl.Expr], clock: Clock, settings: SpeedSettings
 ) -> Observed:
     """Count the traversals, which have a `place` number, and average each of `times`, by place and interval."""
     slot = interval_number(pl.col("entered_at"), clock.interval_minutes) - clock.first_interval
-    rows = traversals.select(
-        (pl.col("place").cast(pl.Int64) * clock.slots + slot).alias("cell"),
-        *(thousandths(time).cast(pl.Int32).alias(name) for name, time in times.items()),
-    ).collect(engine="streaming")
-    rows = rows.sort("cell")
-    cells = rows["cell"].to_numpy()
-    firsts = np.flatnonzero(np.diff(cells, prepend=-1))
-    counts = np.diff(firsts, append=len(cells)).astype(np.float32)
-    mean_s = {
-        name: np.add.reduceat(rows[name].to_numpy(), firsts, dtype=np.int64).astype(np.float32) / (1000 * counts)
-        for name in times
-    }
-    cells = cells[firsts]
-    del rows, firsts
+    # Cell and time share one integer, since plain integers sort several times faster than rows.
+    cell = pl.col("place").cast(pl.Int64) * clock.slots + slot
+    packed = {name: cell * 2**_TIME_BITS + thousandths(time).clip(0, _TIME_MASK) for name, time in times.items()}
+    rows = traversals.select(**packed).collect(engine="streaming")
+    mean_s = {}
+    for name in times:
+        cells, counts, mean_s[name] = _cell_means(np.sort(rows.drop_in_place(name).to_numpy()))
     starts = np.searchsorted(cells, np.arange(places + 1) * clock.slots)
     slots = (cells % clock.slots).astype(np.int32)
     max_gap = settings.max_gap_minutes // clock.interval_minutes

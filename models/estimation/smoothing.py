@@ -107,7 +107,7 @@ def smooth(observed: Observed, values: np.ndarray, prior: Prior, clock: Clock, *
 
 
 def _spread(observed: Observed, values: np.ndarray, mean: np.ndarray, kinds: np.ndarray) -> _Spread:
-    """Empirical Bayes for variances (Smyth, 2004): the more alike the places' are, the more each leans on its kind's."""
+    """Empirical Bayes for variances (Smyth, 2004): the more alike they are, the more each leans on its kind."""
     own = np.maximum(np.diff(observed.starts) - 1, 0)
     squares = kalman.sum_by_place(observed.starts, observed.counts * (values / observed.by_observation(mean) - 1) ** 2)
     squares = np.maximum(squares, own * _LEAST_VARIATION**2)

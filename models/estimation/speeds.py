@@ -24,7 +24,6 @@ __all__ = ["Speeds", "day_profile", "estimate_speeds"]
 
 _Z_90 = 1.645
 _LEAST_SHARE_DRIVEN = 0.5  # Of a link with no signal at one end, for a run to count as a traversal of it.
-_LEAST_SHOWN = 0.1  # Values are rounded to this, and none is rounded to zero.
 _TIMES = {
     name: pl.max_horizontal(time, least_time_s(pl.col("length_m")))
     for name, time in {
@@ -66,7 +65,7 @@ def estimate_speeds(
     history = history.of_links(links, member)
     whole = link_traversals.join(links.table.lazy(), on="link_id")
     columns = ("place", "length_m", "entered_at", "travel_s", "dwell_s", "stopped_s")
-    parts = _open_link_traversals(sublink_traversals, sublinks.table[by_sublink["place"].unique()], links)
+    parts = _open_link_traversals(sublink_traversals, sublinks.table[by_sublink["place"].set_sorted().unique()], links)
     by_link = _link_speeds(pl.concat([whole.select(columns), parts.select(columns)]), links, history, clock, settings)
     by_link = by_link.with_columns(_length_weighted(by_sublink, by_link, member * sublinks.length_m, clock))
     by_movement = _movement_speeds(whole, links, history, clock, settings)
@@ -204,8 +203,8 @@ def _speed_frame(
 def _published(speeds: pl.DataFrame, names: pl.DataFrame, clock: Clock) -> pl.DataFrame:
     """Ids and instants for numbers, and values rounded, which also makes them small on disk."""
     for name in speeds.select(pl.col(pl.Float32)).columns:  # One at a time, to hold one spare column at most.
-        speeds.replace_column(
-            speeds.get_column_index(name), speeds[name].cast(pl.Float64).round(1).clip(lower_bound=_LEAST_SHOWN)
-        )
+        tenths = np.rint(speeds[name].to_numpy() * np.float32(10)).clip(min=1)  # None is rounded to zero.
+        rounded = pl.Series(name, np.divide(tenths, 10, dtype=np.float64), nan_to_null=speeds[name].has_nulls())
+        speeds.replace_column(speeds.get_column_index(name), rounded)
     ids = (column.gather(speeds["place"]) for column in names)
     return speeds.with_columns(*ids, clock.starts.gather(speeds["slot"])).drop("place", "slot")
