@@ -11,7 +11,9 @@ from scipy.special import gammaincc
 
 from ...transforms.trajectories.compiling import cached, compiled
 
-CYCLES_S = np.arange(40, 240.25, 0.5)  # controllers count whole seconds, and a half cycle may end in .5
+_SHORTEST_S, _LONGEST_S = 40, 240
+_STEP_S = 0.5  # controllers count whole seconds, and a half cycle may end in .5
+CYCLES_S = np.arange(_SHORTEST_S, _LONGEST_S + _STEP_S, _STEP_S)
 HELD_S = 5.0  # a bus that stood this long is taken to have been held by the signal
 FREE_WEIGHT = 0.3  # held buses leave together at the start of green; the others spread over all of it
 
@@ -68,7 +70,7 @@ def find_cycle(passages: np.ndarray, ping_gap_s: float, tables: np.ndarray) -> F
     newest = passages["day"] == passages["day"].max()
     if not newest.all():
         lately, power = _search(passages[newest], ping_gap_s, tables)
-        if lately.cycle_s and power[np.searchsorted(CYCLES_S, finding.cycle_s)] < power.max() / 2:
+        if lately.cycle_s and _at(power, finding.cycle_s) < power.max() / 2:
             return Finding(None, 0.0, CHANGED)
     return finding
 
@@ -103,16 +105,21 @@ def _gathers(spectra: Spectra, cycle_s: float) -> bool:
     """A timetable, or the signal upstream, bunches buses before they arrive. This signal shows itself only if the
     buses that it held leave closer together than they came; a tight platoon shows that at half the cycle."""
     gain = spectra.held_leaving - spectra.held_arriving
-    at_half = np.interp(cycle_s / 2, CYCLES_S, gain, left=0)
-    return max(np.interp(cycle_s, CYCLES_S, gain), at_half / 2) >= _LEAST_GATHERING
+    return max(_at(gain, cycle_s), _at(gain, cycle_s / 2) / 2) >= _LEAST_GATHERING
+
+
+def _at(power: np.ndarray, cycle_s: float) -> float:
+    """The power at the nearest cycle that was tried; 0 outside their range."""
+    index = round((cycle_s - _SHORTEST_S) / _STEP_S)
+    return float(power[index]) if 0 <= index < len(power) else 0.0
 
 
 def _may_be_part(spectra: Spectra, cycle_s: float) -> bool:
     """Buses late in a green can cancel those at its start, and leave a half or a third of the cycle the strongest.
     The held buses alone still show the whole."""
     held = spectra.held_leaving - spectra.held_series
-    multiples = [held[np.abs(CYCLES_S - times * cycle_s) <= times / 2].max(initial=0) for times in (2, 3)]
-    return cycle_s < _SHORT_CYCLE_S and max(multiples) > np.interp(cycle_s, CYCLES_S, held) / 2
+    wholes_s = (times * (cycle_s + slip * _STEP_S / 2) for times in (2, 3) for slip in range(-2, 3))
+    return cycle_s < _SHORT_CYCLE_S and max(_at(held, whole_s) for whole_s in wholes_s) > _at(held, cycle_s) / 2
 
 
 @cached
@@ -180,8 +187,9 @@ def _spectra(passages: np.ndarray, tables: np.ndarray) -> Spectra:
 @compiled
 def _add_phases(sums: np.ndarray, clock_s: float, tables: np.ndarray) -> None:
     blocks, rest = divmod(int(max(clock_s, 0) + 0.5), _BLOCK_S)
-    coarse, fine = tables[_BLOCK_S + blocks], tables[rest]
-    for k in range(sums.shape[1]):
-        sums[0, k] += coarse[0, k] * fine[0, k] - coarse[1, k] * fine[1, k]
-    for k in range(sums.shape[1]):
-        sums[1, k] += coarse[0, k] * fine[1, k] + coarse[1, k] * fine[0, k]
+    block_cos, block_sin = tables[_BLOCK_S + blocks, 0], tables[_BLOCK_S + blocks, 1]
+    rest_cos, rest_sin, cos, sin = tables[rest, 0], tables[rest, 1], sums[0], sums[1]
+    for k in range(len(cos)):
+        cos[k] += block_cos[k] * rest_cos[k] - block_sin[k] * rest_sin[k]
+    for k in range(len(sin)):
+        sin[k] += block_cos[k] * rest_sin[k] + block_sin[k] * rest_cos[k]

@@ -1,7 +1,8 @@
 """Dwell by stop and period, with waits for green and the pings' sampling error taken out.
 
 One visit cannot tell dwell from a wait at the same place, but many can: the buses that were not held show what dwell
-is like there. Standing is modelled as dwell, which is zero or gamma distributed, plus sometimes a uniform wait.
+is like there. Standing is modelled as dwell, which is zero or gamma distributed, plus sometimes a uniform wait. Where
+nearly every bus is held, nothing shows the dwell, and the visits' own estimates, from the runs' other stops, stand in.
 """
 
 import math
@@ -12,6 +13,7 @@ import polars as pl
 from ...transforms.trajectories.compiling import cached, compiled
 from ...warehouse.frames import conform
 from ...warehouse.tables.trajectories import STOP_DWELL
+from .cycle_search import BUNCHED_BEFORE, NO_CYCLE, PASSAGE, find_cycle, phase_tables
 
 _KEY = ["stop_id", "period"]
 _BIN_S = 2.0
@@ -19,12 +21,17 @@ _BINS = 90  # beyond 3 minutes, the wait alone grows
 _ROUNDS = 25  # of expectation-maximisation
 _PRIOR_VISITS = 3.0  # how many visits each assumption counts for
 _USUAL_SHAPE = 4.0  # of the gamma distribution at one stop
-_WAIT_RANGE_S = (30.0, 90.0)  # of the longest wait
+_WAIT_RANGE_S = (30.0, 90.0)  # of the longest usual wait
+_LONG_WAITS = 0.1  # the share that last longer still
 
 # A visit's sampling variance is noise on its dwell up to about this size. The rest is doubt about which of two halts
 # took the time; the estimate splits the difference, which adds little scatter.
 _NOISE_S2, _DOUBT_AS_NOISE = 10.0, 0.1
 _HALF_TRUSTED_S2 = 20.0  # a visit with this sampling variance counts half toward the spread
+
+# A stop this likely to hold buses, whose standing looks like long dwell with hardly a wait, is checked for a cycle.
+_NEAR_SIDE_CHANCE, _HARDLY_HELD, _LONG_BY_S = 0.3, 0.25, 4.0
+_CHECKED_VISITS = 300
 
 # Like visits, pooled. `trust` is their summed weight; `chance` is the assumed chance of a wait.
 _GROUP = np.dtype([(name, "f8") for name in ("visits", "trust", "standing_s", "chance", "noise_s2")])
@@ -33,13 +40,49 @@ _GROUP = np.dtype([(name, "f8") for name in ("visits", "trust", "standing_s", "c
 def summarize_dwell(stop_visits: pl.LazyFrame) -> pl.DataFrame:
     """The `stop_dwell` table. Skipped stops count as zero dwell."""
     groups = _like_visits(stop_visits)
-    stops = groups.group_by(_KEY, maintain_order=True).agg(pl.col("visits").sum(), groups=pl.len())
+    stops = groups.group_by(_KEY, maintain_order=True).agg(
+        pl.sum("visits"),
+        groups=pl.len(),
+        chance=pl.col("chance").dot("visits") / pl.sum("visits"),
+        assumed_s=pl.sum("dwell_s") / pl.sum("visits"),
+    )
     records = np.empty(groups.height, _GROUP)
     for name in _GROUP.names or ():
         records[name] = groups[name].to_numpy()
     results = _fit_stops(records, stops["groups"].to_numpy().astype(np.int64))
     stops = stops.with_columns(mean_s=results[:, 0], sd_s=results[:, 1], held_share=results[:, 2])
-    return conform(stops.with_columns(pl.when(pl.col("visits") > 1).then("sd_s")), STOP_DWELL)
+    stops = stops.update(_always_held(stops, stop_visits), on=_KEY)
+    unseen, assumed_s = pl.col("held_share") ** 4, pl.col("assumed_s")  # negligible until most buses are held
+    sd_s = (1 - unseen) * pl.col("sd_s") + unseen * assumed_s / _USUAL_SHAPE**0.5
+    mean_s = (1 - unseen) * pl.col("mean_s") + unseen * assumed_s
+    return conform(stops.with_columns(mean_s=mean_s, sd_s=pl.when(pl.col("visits") > 1).then(sd_s)), STOP_DWELL)
+
+
+def _always_held(stops: pl.DataFrame, stop_visits: pl.LazyFrame) -> pl.DataFrame:
+    """Buses that all reach a stop early in the red stand for about equally long, as if they dwelt. The standing is
+    believed to be dwell only where the departures show that no signal gathered them."""
+    suspects = stops.filter(
+        pl.col("chance") >= _NEAR_SIDE_CHANCE,
+        pl.col("held_share") < _HARDLY_HELD,
+        pl.col("mean_s") > pl.col("assumed_s") + _LONG_BY_S,
+    )
+    held = []
+    if not suspects.is_empty():
+        left_s, tables = pl.col("arrived_at").dt.epoch("ms") / 1000 + pl.col("standing_s"), phase_tables()
+        departures = (
+            stop_visits.join(suspects.lazy().select(_KEY), on=_KEY, how="semi")
+            .select(*_KEY, "standing_s", "ping_gap_s", left_s=left_s)
+            .sort("left_s", "standing_s")
+            .group_by(_KEY)
+            .agg(pl.col("left_s", "standing_s").tail(_CHECKED_VISITS), pl.median("ping_gap_s"))
+        )
+        for stop_id, period, times_s, standing_s, ping_gap_s in departures.collect().iter_rows():
+            passages = np.zeros(len(times_s), PASSAGE)
+            passages["day"], passages["clock_s"] = np.divmod(times_s, 86_400)
+            passages["stopped_s"] = standing_s
+            if find_cycle(passages, ping_gap_s, tables).unknown_because not in (BUNCHED_BEFORE, NO_CYCLE):
+                held.append((stop_id, period, 1.0))
+    return pl.DataFrame(held, stops.select(*_KEY, "held_share").schema, orient="row")
 
 
 def _like_visits(stop_visits: pl.LazyFrame) -> pl.DataFrame:
@@ -49,6 +92,7 @@ def _like_visits(stop_visits: pl.LazyFrame) -> pl.DataFrame:
     noise_s2 = variance.clip(upper_bound=_NOISE_S2) * (1 - _DOUBT_AS_NOISE) + variance * _DOUBT_AS_NOISE
     kind = (pl.col("standing_s") / _BIN_S).ceil().cast(pl.Int32) * 8 + (chance.sqrt() * 5).ceil().cast(pl.Int32)
     sums = {"trust": trust, "standing_s": pl.col("standing_s"), "chance": chance, "noise_s2": trust * noise_s2}
+    sums["dwell_s"] = pl.col("dwell_s")
     return (
         stop_visits.group_by(*_KEY, kind=kind)
         .agg(visits=pl.len(), **{name: (value * 2**20).round().sum() / 2**20 for name, value in sums.items()})
@@ -148,14 +192,20 @@ def _expect(
     standing_s: float, chance: float, skipping: float, wait_s: float, below: np.ndarray, expected: np.ndarray
 ) -> None:
     """Weigh three accounts of the standing: dwell alone, dwell and a wait, and a wait by a bus that skipped."""
-    row = min(int(standing_s / _BIN_S), len(below) - 2)
-    within = min(standing_s / _BIN_S - row, 1.0)
-    free = (1 - chance) * (1 - skipping) * (below[row + 1, 0] - below[row, 0]) / _BIN_S + 1e-30
-    held = chance / wait_s
+    density = (_up_to(standing_s + _BIN_S / 2, 0, below) - _up_to(standing_s - _BIN_S / 2, 0, below)) / _BIN_S
+    free = (1 - chance) * (1 - skipping) * density + 1e-30
+    usual, longer = chance * (1 - _LONG_WAITS) / wait_s, chance * _LONG_WAITS / (2 * wait_s)
     for power in range(3):
-        shorter = below[row, power] + within * (below[row + 1, power] - below[row, power])
-        expected[power] = free * standing_s**power + held * (1 - skipping) * shorter
-    total = expected[0] + held * skipping
+        held = usual * _up_to(standing_s, power, below) - (usual - longer) * _up_to(standing_s - wait_s, power, below)
+        expected[power] = free * standing_s**power + (1 - skipping) * held
+    total = expected[0] + skipping * (usual if standing_s < wait_s else longer)
     for power in range(3):
         expected[power] /= total
     expected[3] = 1 - free / total
+
+
+@compiled
+def _up_to(dwell_s: float, power: int, below: np.ndarray) -> float:
+    place = min(max(dwell_s / _BIN_S, 0.0), len(below) - 1.0)
+    row = min(int(place), len(below) - 2)
+    return below[row, power] + (place - row) * (below[row + 1, power] - below[row, power])

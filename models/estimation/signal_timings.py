@@ -26,7 +26,7 @@ class ObservedTimings(NamedTuple):
 
 def observe_timings(signal_passages: pl.LazyFrame, timezone: str) -> ObservedTimings:
     """A row for every signal and period with a passage, and greens wherever the cycle is known and buses were held."""
-    streams, passages = _newest_passages(signal_passages, timezone)
+    streams, passages = _streams(_newest_days(signal_passages), timezone)
     names = streams.select(_STREAM).rows()
     bounds = np.searchsorted(np.ascontiguousarray(passages["stream"]), np.arange(len(names) + 1))
     signals = streams.group_by(_SIGNAL, maintain_order=True).agg(
@@ -52,31 +52,29 @@ def observe_timings(signal_passages: pl.LazyFrame, timezone: str) -> ObservedTim
     )
 
 
-def _newest_passages(signal_passages: pl.LazyFrame, timezone: str) -> tuple[pl.DataFrame, np.ndarray]:
-    """The streams, numbered in order, and their passages on the newest days that hold enough, in a fixed order."""
+def _newest_days(signal_passages: pl.LazyFrame) -> pl.LazyFrame:
+    """Each signal's and period's passages, back to the day on which there are enough."""
+    if signal_passages.select(pl.col("service_date").min() == pl.col("service_date").max()).collect().item():
+        return signal_passages
     newer = (pl.col("len").cum_sum() - pl.col("len")).over(_SIGNAL)
-    days = (
-        signal_passages.group_by(*_SIGNAL, "service_date")
-        .len()
-        .sort("service_date", descending=True)
-        .filter(newer < _ENOUGH_PASSAGES)
-        .collect(engine="streaming")
+    days = signal_passages.group_by(*_SIGNAL, "service_date").len().collect(engine="streaming")
+    needed = days.sort("service_date", descending=True).filter(newer < _ENOUGH_PASSAGES)
+    return signal_passages.join(needed.lazy(), on=[*_SIGNAL, "service_date"], how="semi")
+
+
+def _streams(signal_passages: pl.LazyFrame, timezone: str) -> tuple[pl.DataFrame, np.ndarray]:
+    """The streams, numbered in order, and their passages in order of stream and time."""
+    passages = signal_passages.select(*_STREAM, "passed_at", "stopped_s", "ping_gap_s").collect(engine="streaming")
+    streams = (
+        passages.group_by(_STREAM)
+        .agg(pl.col("ping_gap_s").median(), pl.col("passed_at", "stopped_s").sort_by("passed_at"))
+        .sort(_STREAM)
+        .with_row_index("stream")
     )
-    local = pl.col("passed_at").dt.convert_time_zone(timezone).dt.replace_time_zone(None).dt.epoch("ms")
-    passages = (
-        signal_passages.join(days.lazy(), on=[*_SIGNAL, "service_date"], how="semi")
-        .select(*_STREAM, "stopped_s", "ping_gap_s", local_ms=local)
-        .collect(engine="streaming")
-    )
-    streams = passages.group_by(_STREAM).agg(pl.col("ping_gap_s").median()).sort(_STREAM).with_row_index("stream")
-    # One integer sorts by stream and then by time: 2**42 ms reach the year 2109.
-    ordered = (
-        passages.join(streams.drop("ping_gap_s"), on=_STREAM)
-        .select("stopped_s", key=pl.col("stream").cast(pl.Int64) * 2**42 + pl.col("local_ms"))
-        .sort("key")
-    )
+    ordered = streams.select("stream", "passed_at", "stopped_s").explode("passed_at", "stopped_s")
+    local = ordered["passed_at"].dt.convert_time_zone(timezone).dt.replace_time_zone(None)
     records = np.empty(ordered.height, PASSAGE)
-    records["stream"], local_ms = np.divmod(ordered["key"].to_numpy(), 2**42)
-    records["day"], clock_ms = np.divmod(local_ms, 86_400_000)
-    records["clock_s"], records["stopped_s"] = clock_ms / 1000, ordered["stopped_s"].to_numpy()
-    return streams, records
+    records["day"], clock_ms = np.divmod(local.dt.epoch("ms").to_numpy(), 86_400_000)
+    records["stream"], records["clock_s"] = ordered["stream"].to_numpy(), clock_ms / 1000
+    records["stopped_s"] = ordered["stopped_s"].to_numpy()
+    return streams.drop("passed_at", "stopped_s"), records

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
-compiled = numba.njit(nogil=True, error_model="numpy")
+# For functions that only compiled code calls: they need no wrapper for Python and no cache of their own.
+compiled = register_jitable(error_model="numpy", no_cfunc_wrapper=True)
 cached = numba.njit(nogil=True, error_model="numpy", cache=True)
 
 

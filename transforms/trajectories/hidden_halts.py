@@ -17,7 +17,9 @@ from .records import QUEUE_REACH_M, STANDING_MS, STOP_LINE_M, STOP_SCATTER_M, Dr
 # `mean_s` and `variance_s2` describe the standing to be expected of a bus that halts there.
 SPOT = np.dtype([(name, "f8") for name in ("along_m", "speed_ms", "odds", "mean_s", "variance_s2")])
 # `spots` is a bit set. `mean_s` and `variance_s2` describe the slack to be expected.
-STORY = np.dtype([("spots", "i8"), *((name, "f8") for name in ("weight", "running_s", "mean_s", "variance_s2"))])
+STORY = np.dtype(
+    [("spots", "i8"), *((name, "f8") for name in ("weight", "cruise_ms", "running_s", "mean_s", "variance_s2"))]
+)
 
 MOST_SPOTS = 40
 MOST_STORIES = 12  # the search keeps this many
@@ -105,7 +107,7 @@ def _ping_spot(spot: np.void, ping: np.void, places: np.ndarray) -> None:
 
 
 @compiled
-def cruising_speed(start: np.void, end: np.void) -> float:
+def _cruising_speed(start: np.void, end: np.void) -> float:
     """The speed that the bus held between two pings wherever it had room."""
     mean_ms = (end.along_m - start.along_m) / (end.time_s - start.time_s)
     return max((start.cruise_ms + end.cruise_ms) / 2, start.speed_ms, end.speed_ms, mean_ms)
@@ -148,6 +150,11 @@ def weigh_stories(start: np.void, end: np.void, spots: np.ndarray, driving: Driv
         steady_s = 2 * (end.along_m - start.along_m) / (start.speed_ms + end.speed_ms)
         variance = running_variance(gap_s, start, end, driving)
         density = math.exp(-0.5 * (gap_s - steady_s) ** 2 / variance) / math.sqrt(2 * math.pi * variance)
+        if _STEADY_ODDS * density > stories[0].weight:
+            stories[0].cruise_ms = cruise_ms = max(start.speed_ms, end.speed_ms)
+            stories[0].running_s = leg_time(
+                end.along_m - start.along_m, start.speed_ms, end.speed_ms, cruise_ms, driving
+            )
         stories[0].weight += _STEADY_ODDS * density
     stories[0].weight += _LOWEST_DENSITY
     return count
@@ -155,7 +162,7 @@ def weigh_stories(start: np.void, end: np.void, spots: np.ndarray, driving: Driv
 
 @compiled
 def _weigh(story: np.void, start: np.void, end: np.void, spots: np.ndarray, driving: Driving) -> None:
-    cruise_ms, behind = cruising_speed(start, end), spots[0]
+    cruise_ms, behind = _cruising_speed(start, end), spots[0]
     odds, running_s, mean_s, variance = 1.0, 0.0, behind.mean_s, behind.variance_s2
     for index in range(1, len(spots)):
         if story.spots >> index & 1:
@@ -168,7 +175,7 @@ def _weigh(story: np.void, start: np.void, end: np.void, spots: np.ndarray, driv
                 odds *= _UNEXPLAINED_SLOW_ODDS if spot.speed_ms < CRUISING * peak_ms else 1.0
             behind = spot
     noise = running_variance(running_s, start, end, driving)
-    story.running_s, story.mean_s, story.variance_s2 = running_s, mean_s, variance
+    story.cruise_ms, story.running_s, story.mean_s, story.variance_s2 = cruise_ms, running_s, mean_s, variance
     slack_s = end.time_s - start.time_s - running_s
     story.weight = odds * _slack_density(slack_s, mean_s, variance, _SLOW_RUNNING * running_s, noise)
 

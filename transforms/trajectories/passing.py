@@ -3,7 +3,7 @@
 import numpy as np
 
 from .compiling import compiled
-from .hidden_halts import MOST_SPOTS, cruising_speed, list_spots, running_variance, weigh_stories
+from .hidden_halts import MOST_SPOTS, list_spots, running_variance, weigh_stories
 from .kinematics import leg_time, time_into_leg
 from .records import HALT, QUEUE_REACH_M, SAME_PLACE_M, Driving
 
@@ -87,7 +87,7 @@ def _tell(
     tally: np.ndarray,
 ) -> None:
     """Add one story's share. Its slack is standing; with no halt, or no slack, its legs stretch to fit the time."""
-    gap_s, cruise_ms = end.time_s - start.time_s, cruising_speed(start, end)
+    gap_s, cruise_ms = end.time_s - start.time_s, story.cruise_ms
     slack_s = min(max(gap_s - story.running_s, 0.0), gap_s * (1 - _LEAST_RUNNING)) if story.mean_s else 0.0
     stretch = (gap_s - slack_s) / story.running_s if story.running_s else 0.0
     noise = running_variance(story.running_s, start, end, driving)

@@ -32,6 +32,7 @@ HALT = np.dtype([(name, "f8") for name in ("along_m", "began_s", "standing_s", "
 # network's places and of its marks; its own copies of those marks begin at `own_mark`, and its visits at `visit`.
 STRETCH = np.dtype(
     [(name, "i8") for name in ("ping", "ping_end", "place", "place_end", "mark", "mark_end", "own_mark", "visit")]
+    + [("terminal_m", "f8")]  # standing short of this is a wait at the first terminal
 )
 
 

@@ -26,7 +26,7 @@ class Stretches:
 
 def cut_stretches(matched: Matched, layout: Layout, max_gap_s: float) -> Stretches:
     pings = _usable_pings(matched, layout)
-    run, time_s, along_m = (pings[name].to_numpy() for name in ("run", "time_s", "along_m"))
+    run, along_m, time_s = pings["run"].to_numpy(), pings["along_m"].to_numpy(), pings["time_us"].to_numpy() / 1e6
     gap_s, skipped, waits = np.diff(time_s), np.diff(pings["row"].to_numpy()) - 1, np.diff(pings["waits"].to_numpy())
     joined = (np.diff(run) == 0) & (gap_s > 0) & (gap_s <= max_gap_s) & (waits == 0)
     joined &= (skipped == 0) | ((skipped == 1) & (gap_s <= _STRAY_GAP_S))
@@ -37,6 +37,7 @@ def cut_stretches(matched: Matched, layout: Layout, max_gap_s: float) -> Stretch
     records = np.zeros(len(first), STRETCH)
     pattern = pings["pattern"].to_numpy()[first]
     records["ping"], records["ping_end"] = first, last + 1
+    records["terminal_m"] = layout.terminals_m[pattern, 0] + _TERMINAL_M
     records["mark"] = np.searchsorted(layout.keys, key_of(pattern, along_m[first] - _MARGIN_M))
     ends = np.searchsorted(layout.keys, key_of(pattern, along_m[last] + _MARGIN_M), side="right")
     records["mark_end"] = np.maximum(ends, records["mark"])
@@ -54,23 +55,25 @@ def cut_stretches(matched: Matched, layout: Layout, max_gap_s: float) -> Stretch
 
 
 def _usable_pings(matched: Matched, layout: Layout) -> pl.DataFrame:
-    """Matched pings in service. `row` shows where others were left out, and `waits` counts those at terminals."""
+    """Matched pings in service. `row` shows where others were left out, and `waits` steps up at each wait.
+
+    A stretch may begin with the last ping of a wait at the first terminal, and end with the first at the last.
+    """
     patterns = matched.runs.select(index_of("pattern_id", layout.pattern_ids)).to_series()
-    speed_ms, along_m = pl.col("speed_kmh").cast(pl.Float64) / 3.6, pl.col("along_m")
+    speed_ms, along_m = pl.col("speed_kmh").cast(pl.Float64) * (1 / 3.6), pl.col("along_m")
     first_m, last_m = (pl.lit(pl.Series(layout.terminals_m[:, end])).gather("pattern") for end in (0, 1))
-    at_terminal = (along_m < first_m + _TERMINAL_M) | (along_m > last_m - _TERMINAL_M)
-    waiting = (pl.col("layover") | (at_terminal & (speed_ms < STANDING_MS))).fill_null(False)
+    standing = (speed_ms < STANDING_MS).fill_null(False)
+    leaving, arrived = standing & (along_m < first_m + _TERMINAL_M), standing & (along_m > last_m - _TERMINAL_M)
     return (
         matched.pings.lazy()
         .with_row_index("row")
         .with_columns(run=index_of("run_id", matched.runs["run_id"]))
         .with_columns(pattern=pl.lit(patterns).gather("run"))
-        .with_columns(waiting=waiting)
-        .with_columns(waits=pl.col("waiting").cum_sum())
-        .filter(along_m.is_not_null(), pl.col("pattern").is_not_null(), ~pl.col("waiting"))
+        .with_columns(waits=(pl.col("layover") | leaving | arrived.shift()).fill_null(False).cum_sum())
+        .filter(along_m.is_not_null(), pl.col("pattern").is_not_null(), ~pl.col("layover"))
         .select(
             *("row", "run", "pattern", "waits", "along_m"),
-            time_s=pl.col("recorded_at").dt.epoch("us") / 1e6,
+            time_us=pl.col("recorded_at").dt.epoch("us"),
             projected_m=pl.coalesce("projected_m", along_m),
             speed_ms=pl.when(speed_ms.is_between(0, _FASTEST_MS)).then(speed_ms * (speed_ms >= STANDING_MS)),
         )

@@ -49,7 +49,7 @@ def trace(
         never_decrease(pings)
         halts = drive(pings, places, marks, driving, spots, stories)
         serve_stops(pings, places, halts, marks, driving, all_visits[stretch.visit : stretch.visit + len(places)])
-        _total_standing(halts, marks)
+        _total_standing(halts, marks, stretch.terminal_m)
 
 
 @compiled
@@ -62,9 +62,11 @@ def _calibrate(pings: np.ndarray, usual_rates_ms2: tuple[float, float]) -> Drivi
 
 
 @compiled
-def _total_standing(halts: np.ndarray, marks: np.ndarray) -> None:
+def _total_standing(halts: np.ndarray, marks: np.ndarray, terminal_m: float) -> None:
     """Give each mark the standing before it, in whole ticks. Time between marks is positive and holds that standing."""
     halt, last_s, total_dwell_s, total_stopped_s = 0, -np.inf, 0.0, 0.0
+    while halt < len(halts) and halts[halt].along_m < terminal_m:
+        halt += 1
     for mark in marks:
         if math.isnan(mark.passed_s):
             continue

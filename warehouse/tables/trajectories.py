@@ -118,7 +118,7 @@ STOP_DWELL = Table(
         Column(
             "held_share",
             "DOUBLE",
-            "Estimated share of buses that a signal held at the stop. The higher, the less certain the dwell.",
+            "Estimated share of buses that a signal held at the stop. Near 1, the dwell is assumed, not measured.",
             minimum=0,
             maximum=1,
         ),

@@ -1,0 +1,68 @@
+"""From dumps to measurements, against the truth of simulated sites and a count on a real one."""
+
+import polars as pl
+import pytest
+
+from buswave.models.estimation.dwell import summarize_dwell
+from buswave.models.estimation.signal_timings import observe_timings
+from buswave.models.estimation.timing_disagreements import disagreements
+from buswave.models.sample.site import write_sample_site
+from buswave.models.timing.corridor import DIRECTIONS
+from buswave.models.timing.corridor_file import load_corridor
+from support import trajectory_errors as errors
+from support.measuring import measure, measure_site, read_site
+from support.shared import shared
+
+pytestmark = pytest.mark.xdist_group("trajectories")
+
+
+def check_accuracy(measured, passages, dwells, passing_s, stopped_s):
+    passed = errors.passage_errors(measured, passages)
+    assert passed["late_s"].is_not_null().mean() >= 0.97
+    assert passed["late_s"].abs().mean() < passing_s
+    assert passed["stopped_error_s"].abs().mean() < stopped_s
+    dwell = errors.dwell_errors(summarize_dwell(measured.stop_visits.lazy().with_columns(period=pl.lit(""))), dwells)
+    assert dwell["mean_s"].null_count() == 0
+    assert dwell["mean_error_s"].abs().mean() < 2.5
+    assert dwell["sd_error_s"].abs().mean() < 3
+
+
+def check_timings(measured, site, truth):
+    observed = observe_timings(measured.signal_passages.lazy(), measured.inputs.calendar.timezone)
+    cycles = observed.observed_timings.join(truth.select("signal_id", "cycle_s").unique(), on="signal_id")
+    assert (cycles["cycle_s"] - cycles["cycle_s_right"]).abs().max() <= 1
+    assert cycles.filter(period="am_peak")["cycle_s"].null_count() == 0
+    greens = errors.green_errors(observed.observed_greens, truth)
+    assert greens["late_s"].abs().mean() < 7
+    assert greens["longer_s"].abs().mean() < 8
+    corridor = load_corridor(min((site / "corridors").iterdir()))
+    names = dict(zip(DIRECTIONS, ("eastbound", "westbound"), strict=True))
+    approaches = {(signal, way): name for signal in corridor.signal_ids for way, name in names.items()}
+    assert disagreements(corridor, *observed, approaches) == []
+
+
+@pytest.mark.parametrize(("speeds", "passing_s"), [(True, 1.0), (False, 1.8)])
+def test_the_sample_site(tmp_path, speeds, passing_s):
+    truth = write_sample_site(tmp_path, seed=7, days=5, hours=(6, 8.6), report_speeds=speeds)
+    check_accuracy(measure_site(tmp_path), truth.signal_passages, truth.dwells, passing_s, stopped_s=3.5)
+    check_timings(measure_site(tmp_path), tmp_path, truth.timings.filter(phase="through", period="am_peak"))
+
+
+def test_simtown():
+    site = shared("data/simtown")
+    check_accuracy(measure_site(site), *errors.simtown_truth(site), passing_s=1.1, stopped_s=2.6)
+    check_timings(measure_site(site), site, errors.simtown_greens(site))
+
+
+def test_simtown_without_trip_and_route_ids():
+    site = shared("data/simtown")
+    pings = read_site(site).pings.with_columns(pl.lit(None, pl.String).alias(name) for name in ("trip_id", "route_id"))
+    assert errors.share_found_without_ids(measure(read_site(site), pings), errors.simtown_truth(site)[0], 8) >= 0.9
+
+
+@pytest.mark.parametrize("street", errors.WMATA_STREETS)
+def test_wmata_travel_times(street):
+    from_signal, to_signal, counted_s = errors.WMATA_STREETS[street]
+    seconds = errors.travel_times_s(measure_site(shared("data/wmata")).signal_passages, from_signal, to_signal)
+    assert len(seconds) >= 15
+    assert seconds.median() == pytest.approx(counted_s, rel=0.1)
