@@ -8,7 +8,9 @@ import polars as pl
 
 NO_VALUE = ("na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n", "-", "<na>", "nat")
 _INVISIBLE = r"\x1b\[[0-9;]*m|[\u200b\ufeff\x00]"
-_GROUPED = r"^\d{1,3}([,.' ]\d{3}){2,}$|^\d{1,3}([,' ]\d{3})+$"
+GROUPED_DIGITS = r"^[1-9][0-9]{0,2}([,.' ][0-9]{3})+$"
+_UNTIDY_ID = r"[^!-~]|^$|^=|[.,]0$"
+_FEW_CELLS = 5000  # Fewer are converted faster than they are told apart.
 _DEGREES = r"^(-?)(\d+)\s*°\s*(\d+(?:\.\d+)?)\s*['\u2032](?:\s*(\d+(?:\.\d+)?)\s*(?:\"|\u2032\u2032|'')?)?$"
 
 
@@ -26,6 +28,8 @@ def find_column(columns: Iterable[str], names: Sequence[str]) -> str | None:
 
 def by_distinct(cells: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> pl.Series:
     """Converts each distinct value once."""
+    if len(cells) <= _FEW_CELLS:
+        return convert(cells)
     distinct = cells.drop_nulls().unique()
     converted = convert(distinct)
     if converted.dtype == distinct.dtype and converted.equals(distinct):
@@ -37,7 +41,10 @@ def by_distinct(cells: pl.Series, convert: Callable[[pl.Series], pl.Series]) -> 
 
 def texts(cells: pl.Series) -> pl.Series:
     """Trimmed text, with accents composed; null where there is none."""
-    trimmed = cells.cast(pl.String).str.replace_all(_INVISIBLE, "").str.strip_chars()
+    text = cells.cast(pl.String)
+    if not text.str.contains(r"[^ -~]|^ | $|^$").any():
+        return text
+    trimmed = text.str.replace_all(_INVISIBLE, "").str.replace_all("\xa0", " ").str.strip_chars()
     return trimmed.str.normalize("NFC").replace("", None)
 
 
@@ -45,8 +52,11 @@ def ids(cells: pl.Series, *, no_value: Sequence[str] = ()) -> pl.Series:
     """Ids as text, without what a spreadsheet adds: `4582.0` is `4582`. The words in `no_value` are null."""
 
     def tidy(distinct: pl.Series) -> pl.Series:
-        text = texts(distinct).str.replace(r'^="(.*)"$', "$1").str.replace(r"^(-?\d+)[.,]0$", "$1")
-        return text.set(text.str.to_lowercase().is_in(list(no_value)).fill_null(False), None)
+        text = distinct
+        if distinct.str.contains(_UNTIDY_ID).any():
+            text = texts(distinct).str.replace(r'^="(.*)"$', "$1").str.replace(r"^(-?[0-9]+)[.,]0$", "$1")
+        absent = text.str.to_lowercase().is_in(list(no_value)).fill_null(False)
+        return text.set(absent, None) if absent.any() else text
 
     return by_distinct(cells.cast(pl.String), tidy)
 
@@ -56,6 +66,8 @@ def numbers(cells: pl.Series, *, grouped: bool = False) -> pl.Series:
     if cells.dtype != pl.String and not cells.dtype.is_numeric():
         cells = cells.cast(pl.String)
     values = cells.cast(pl.Float64, strict=False)
+    if grouped and cells.dtype == pl.String and (values % 1 > 0).any() and (values < 1000).all():
+        values = values.set(cells.str.contains(r"^[1-9]\d{0,2}\.\d{3}$").fill_null(False), None)
     if values.null_count() > cells.null_count():
         odd = (values.is_null() & cells.is_not_null()).arg_true()
         values = values.scatter(odd, _typed_numbers(cells.gather(odd), grouped))
@@ -73,7 +85,7 @@ def _typed_numbers(cells: pl.Series, grouped: bool) -> pl.Series:
     frame = texts(cells).str.normalize("NFKC").str.replace_all("[−–]", "-").to_frame("text")
     if grouped:
         ungrouped = text.str.replace_all(r"\D", "")
-        frame = frame.select(pl.when(text.str.contains(_GROUPED)).then(ungrouped).otherwise(text))
+        frame = frame.select(pl.when(text.str.contains(GROUPED_DIGITS)).then(ungrouped).otherwise(text))
     signed = (
         text.str.replace(",", ".", literal=True)
         .str.replace(r"^\((.*)\)$", "-$1")

@@ -12,7 +12,7 @@ import polars as pl
 from .containers import Source
 from .grid import BROKEN, ROW_SHAPE, SHORT, TOP_ROWS, WHOLE, Header, KnownName, Table, find_header, whole_rows
 from .refusals import UnreadableError
-from .text import Decoder, code_page_warning
+from .text import CODE_FENCE, Decoder, code_page_warning
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _MAX_LINES_IN_ROW = 20  # A quoted cell may hold line breaks. A quote that stays open longer is a stray one.
@@ -22,7 +22,7 @@ def delimited_table(source: Source, known: KnownName, encoding: str | None) -> T
     head = source.head()
     decoder = Decoder(head, encoding)
     top = next(decoder.lines([head]), b"").decode().split("\n", TOP_ROWS)[:-1]
-    separator, header = _find_separator(top, known)
+    separator, header = _find_separator([CODE_FENCE.sub("", line) for line in top], known)
     if not header.names:
         raise UnreadableError("it is empty.")
     parser = _Parser(separator, header.names)

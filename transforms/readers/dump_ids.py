@@ -1,11 +1,12 @@
 """Which of a dump's columns name the vehicle, the route, the trip and the direction."""
 
+import re
 from collections import Counter
 from collections.abc import Set
 
 import polars as pl
 
-from .cells import NO_VALUE, by_distinct, find_column, ids, numbers
+from .cells import GROUPED_DIGITS, NO_VALUE, by_distinct, find_column, ids, numbers
 from .dump_names import is_about_something_else
 from .dump_survey import MOST, Survey, share
 from .tracks import FASTEST_KMH, steps
@@ -105,13 +106,22 @@ def _breaks(survey: Survey, column: str, pings: pl.DataFrame) -> float:
     return 1 if share(leaps) > _MAX_LEAP_SHARE else 1 - joined.height / moves.height
 
 
-def restored_zeros(known: Set[str]) -> dict[str, str]:
-    """What a spreadsheet makes of the schedule's ids that have leading zeros, and the id that each was."""
-    bare = {name: name.lstrip("0") for name in known if name.startswith("0") and name.isdecimal()}
-    counts = Counter(bare.values())
-    return {short: name for name, short in bare.items() if short and counts[short] == 1 and short not in known}
+class ScheduleIds:
+    """Reads routes or trips, restoring a schedule's id where a spreadsheet has made 007 into 7, or 2012 into 2,012."""
 
+    def __init__(self, known: Set[str]) -> None:
+        self._known = known
+        bare = {name: name.lstrip("0") for name in known if name.startswith("0") and name.isdecimal()}
+        counts = Counter(bare.values())
+        self._padded = {short: name for name, short in bare.items() if counts[short] == 1 and short not in known}
 
-def schedule_ids(cells: pl.Series, restored: dict[str, str]) -> pl.Series:
-    tidy = ids(cells, no_value=NO_VALUE)
-    return by_distinct(tidy, lambda distinct: distinct.replace(restored)) if restored else tidy
+    def read(self, cells: pl.Series) -> pl.Series:
+        return by_distinct(cells.cast(pl.String), self._restored)
+
+    def _restored(self, distinct: pl.Series) -> pl.Series:
+        tidy = ids(distinct, no_value=NO_VALUE)
+        grouped = {
+            name: re.sub(r"\D", "", name) for name in tidy.filter(tidy.str.contains(GROUPED_DIGITS)) if self._known
+        }
+        ungrouped = {name: bare for name, bare in grouped.items() if bare in self._known and name not in self._known}
+        return tidy.replace(self._padded | ungrouped) if self._padded or ungrouped else tidy

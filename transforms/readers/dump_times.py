@@ -81,7 +81,10 @@ def _lacks_seconds(clock: pl.Series) -> bool:
 
 
 def _either_order(cells: pl.Series) -> pl.DataFrame:
-    return max((read_times(cells, order) for order in DATE_ORDERS), key=lambda times: times["clock"].count())
+    day_first = read_times(cells, "day-first")
+    if day_first["clock"].count() == cells.count():
+        return day_first
+    return max(day_first, read_times(cells, "month-first"), key=lambda times: times["clock"].count())
 
 
 def _find_columns(survey: Survey) -> TimeReader | None:

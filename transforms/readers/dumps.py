@@ -54,7 +54,7 @@ class _Layout:
     positions: PositionReader
     kmh_per_unit: float | None
     assignment: tuple[str, str] | None
-    restored_ids: dict[str, dict[str, str]]
+    schedule_ids: dict[str, dump_ids.ScheduleIds]
     short_rows_are_cut: bool
 
 
@@ -97,12 +97,12 @@ class Dump:
         recorded_at, time_fault = self._instants(cells, layout.times)
         lat, lon = layout.positions.read(cells)
         direction = numbers(cells_of("direction_id"))
-        scheduled = {role: dump_ids.schedule_ids(cells_of(role), zeros) for role, zeros in layout.restored_ids.items()}
+        scheduled = {role: reader.read(cells_of(role)) for role, reader in layout.schedule_ids.items()}
         if layout.assignment:
             value, kind = layout.assignment
             for role in scheduled.keys() - layout.columns.keys():
                 is_meant = (texts(cells[kind]).str.to_lowercase() == role).fill_null(False)
-                scheduled[role] = dump_ids.schedule_ids(cells[value], layout.restored_ids[role]).set(~is_meant, None)
+                scheduled[role] = layout.schedule_ids[role].read(cells[value]).set(~is_meant, None)
         shape = cells[ROW_SHAPE]
         malformed = (shape == BROKEN) | ((shape == SHORT) & layout.short_rows_are_cut)
         vehicle = ids(cells_of("vehicle_id"), no_value=NO_VALUE)
@@ -216,7 +216,7 @@ def _decide(survey: Survey) -> _Layout:
         positions=positions,
         kmh_per_unit=kmh_per_unit,
         assignment=assignment,
-        restored_ids={role: dump_ids.restored_zeros(known.get(role, set())) for role in ("route_id", "trip_id")},
+        schedule_ids={role: dump_ids.ScheduleIds(known.get(role, set())) for role in ("route_id", "trip_id")},
         short_rows_are_cut=share(survey.sample[ROW_SHAPE].head(-1) == SHORT) < _HABITUAL_SHARE,
     )
 

@@ -13,12 +13,12 @@ _WEB_MERCATOR_RADIUS_M = 6_378_137
 
 
 def parse_json(text: str) -> Any:
-    """Raises UnreadableError. A comma before a closing bracket, as left by editing, is allowed."""
+    """Raises UnreadableError. Comments and a comma before a closing bracket, as left by editing, are allowed."""
     try:
         try:
             return json.loads(text, strict=False)
         except json.JSONDecodeError:
-            mended = re.sub(r'("(?:[^"\\]|\\.)*+")|,(?=\s*[]}])|\xa0', lambda found: found[1] or " ", text)
+            mended = re.sub(r'("(?:[^"\\]|\\.)*+")|,(?=\s*[]}])|//.*|\xa0', lambda found: found[1] or " ", text)
             return json.loads(mended, strict=False)
     except json.JSONDecodeError as error:
         raise UnreadableError(

@@ -122,5 +122,5 @@ def _is_number(cell: str) -> bool:
 
 def _is_units_row(row: Sequence[str], next_row: Sequence[str]) -> bool:
     over_numbers = [cell for cell, below in zip(row, next_row, strict=False) if _is_number(below)]
-    has_units = any(cell and cell.lower() not in NO_VALUE for cell in over_numbers)
+    has_units = any(cell == "-" or (cell and cell.lower() not in NO_VALUE) for cell in over_numbers)
     return has_units and not any(re.search(r"\d", cell) for cell in row)

@@ -73,6 +73,10 @@ def read_feed(path: Path) -> Feed:
         trips = listed_trips.filter(pl.col("trip_id").is_in(stop_times["trip_id"].unique().implode()))
         shapes = _shapes(files, trips)
         has_shape = pl.col("shape_id").is_in(shapes["shape_id"].unique().implode())
+        service_days = read_service_days(files, trips["service_id"])
+        undated = sorted(set(trips["service_id"].unique()) - set(service_days["service_id"].unique()))
+        if undated:
+            log.info("%s: its calendar gives no date to the trips of service %s.", path, listed(undated, 5))
         return Feed(
             timezone=timezone,
             routes=routes,
@@ -81,7 +85,7 @@ def read_feed(path: Path) -> Feed:
             stop_times=stop_times,
             shapes=shapes,
             frequencies=_frequencies(files, trips),
-            service_days=read_service_days(files, trips["service_id"]),
+            service_days=service_days,
         )
 
 

@@ -19,16 +19,20 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = "cp1252"
-_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "gbk", "cp932", "cp949", "cp950"]
+_ALPHABETS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
+_DOUBLE_BYTE = ["gbk", "cp932", "cp949", "cp950"]
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _MAX_CONTROL_SHARE = 0.02
-_FENCE = re.compile(r"^(```|~~~)\w*[ \t]*$", re.MULTILINE)
+CODE_FENCE = re.compile(r"^(```|~~~)\w*[ \t]*$", re.MULTILINE)
 _SAMPLE_BYTES = 50_000
 
-codecs.register_error(
-    "buswave_stray",
-    lambda error: (error.object[error.start : error.end].decode(_WESTERN, "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(_WESTERN, "replace"), error.end
+
+
+codecs.register_error("buswave_stray", _stray_bytes)
 
 
 def wide_encoding(head: bytes) -> str | None:
@@ -63,8 +67,10 @@ def guess_code_page(content: bytes) -> str:
         return _WESTERN
     from charset_normalizer import from_bytes
 
-    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else _WESTERN
+    # The alphabets keep their small letters in the top 32 bytes; Chinese, Japanese and Korean spread far wider.
+    is_alphabet = sum(byte >= 0xE0 for byte in words) > 0.6 * sum(runs)
+    best = from_bytes(words, cp_isolation=_ALPHABETS if is_alphabet else _DOUBLE_BYTE + _ALPHABETS).best()
+    return best.encoding if best else _ALPHABETS[0] if is_alphabet else _WESTERN
 
 
 def _around_non_ascii(content: bytes) -> bytes:
@@ -135,7 +141,7 @@ def decode(content: bytes, name: Path | str, encoding: str | None = None) -> str
     text = b"".join(decoder.lines([content], len(content) * 2 + 1)).decode()
     if decoder.guessed:
         log.warning("%s: %s", name, code_page_warning(decoder.encoding))
-    return unicodedata.normalize("NFC", _FENCE.sub("", text))
+    return unicodedata.normalize("NFC", CODE_FENCE.sub("", text))
 
 
 def code_page_warning(encoding: str) -> str:
@@ -150,4 +156,4 @@ def read_text(path: Path) -> str:
 def opening_text(head: bytes) -> str:
     """What a text begins with, which tells JSON and XML from a table."""
     text = head[:4096].decode(wide_encoding(head) or "utf-8", "replace").lstrip("\ufeff").replace("\r", "\n")
-    return _FENCE.sub("", text).lstrip()
+    return re.sub(r"(?m)^//.*", "", CODE_FENCE.sub("", text)).lstrip()

@@ -1,5 +1,8 @@
 """Dates and times, however they are spelt. What a value cannot show is whether its day or month comes first."""
 
+import re
+from datetime import datetime
+
 import polars as pl
 
 from ..settings.inputs import DateOrder
@@ -29,6 +32,7 @@ _REWRITES = (
     (rf"^{_MONTH_NAME}\s+(\d\d?)\s+(\d\d?:[\d:.]+(?: [a-z]+| [-+]\d+)?)\s+(\d{{4}})$", "$2-$1-$4 $3"),
     (rf"^{_MONTH_NAME}[-/. ]+(\d\d?)[-/., ]+(\d+)", "$2-$1-$3"),
     (rf"^(\d+)[-/. ]*{_MONTH_NAME}[-/., ]*(\d+)", "$1-$2-$3"),
+    (r"^(19|20)[,. ](\d{3})[,. ](\d{3})$", "$1$2$3"),
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?($|[t_ :-])", "$1-$2-$3$4"),
     (r"^((?:19|20)\d\d)(\d\d)(\d\d)(\d{6})(?:\.0)?$", "$1-$2-$3 $4"),
     (r"^(\d+-\d+-\d+)[t_ -](\d\d)-?(\d\d)-?(\d\d)", "$1 $2:$3:$4"),
@@ -70,6 +74,8 @@ def date_orders(cells: pl.Series) -> list[DateOrder]:
     if cells.dtype != pl.String:
         return []
     dates = cells.filter(cells.str.contains(r"^\s*(?:[A-Za-z]+,? )?\d\d?[-/. ]+\d\d?[-/. ]+\d\d"))
+    if dates.is_empty():
+        return []
     read = {order: read_times(dates, order)["clock"].count() for order in DATE_ORDERS}
     # One mistyped date must not decide for all the others.
     return [order for order, count in read.items() if count and count >= 0.98 * max(read.values())]
@@ -80,7 +86,7 @@ def clock_seconds(cells: pl.Series) -> pl.Series:
     text = texts(cells).str.normalize("NFKC").str.to_lowercase()
     # A spreadsheet's time of day is a time on its day zero.
     text = text.str.replace(r"^1899-12-3[01][ t]", "")
-    parts = text.str.extract_groups(f"^{_TIME}$").struct.unnest()
+    parts = text.str.extract_groups(_ascii_digits(f"^{_TIME}$")).struct.unnest()
     return parts.select(pl.when(text.str.contains(":")).then(_seconds_of_day())).to_series().alias(cells.name)
 
 
@@ -93,16 +99,22 @@ def _usual(text: pl.Series, order: DateOrder | None) -> pl.DataFrame:
     probe = text.drop_nulls().head(20)
     if probe.cast(pl.Float64, strict=False).count() > len(probe) / 2:
         return _times(_epoch(text.cast(pl.Float64, strict=False)), pl.lit(0), pl.lit(True))
-    zoned = probe.str.contains(_OFFSET_AT_END).sum() > len(probe) / 2
-    if zoned:
-        probe = probe.str.replace(_OFFSET_AT_END, "")
+    examples = [re.subn(_OFFSET_AT_END, "", cell) for cell in probe]
     for spelling in (day + time for day in (*_NATIVE_DATES[None], *_NATIVE_DATES[order]) for time in _NATIVE_TIMES):
-        if _native(probe, spelling).count() > len(probe) / 2:
-            if not zoned:
-                return _times(_native(text, spelling), pl.lit(None), pl.lit(True))
-            instant = _native(text, f"{spelling}%#z").dt.replace_time_zone(None)
-            return _times(instant, pl.lit(0), pl.lit(True))
+        zoned = [bool(offsets) for clock, offsets in examples if _is_spelt(clock, spelling)]
+        if len(zoned) > len(probe) / 2:
+            has_offset = sum(zoned) > len(zoned) / 2
+            clock = _native(text, f"{spelling}%#z" if has_offset else spelling).dt.replace_time_zone(None)
+            return _times(clock, pl.lit(0 if has_offset else None), pl.lit(True))
     return _times(pl.repeat(None, len(text), dtype=CLOCK, eager=True), pl.lit(None), pl.lit(True))
+
+
+def _is_spelt(clock: str, spelling: str) -> bool:
+    try:
+        datetime.strptime(clock, spelling.replace("%.f", ".%f"))
+    except ValueError:
+        return False
+    return True
 
 
 def _native(text: pl.Series, spelling: str) -> pl.Series:
@@ -122,10 +134,16 @@ def _epoch(values: pl.Series) -> pl.Series:
 
 def _any_spelling(cells: pl.Series, order: DateOrder | None) -> pl.DataFrame:
     text = texts(cells).str.normalize("NFKC").str.to_lowercase().str.replace_all("[−–]", "-")
-    value = numbers(text.str.replace(r"^/date\((\d+)(?:[-+]\d{4})?\)/$", "$1"), grouped=True)
+    value = numbers(
+        text.str.extract(r"^(?:/date\()?([0-9][0-9,.' ]*(?:e\+?[0-9]+)?)(?:(?:[-+][0-9]{4})?\)/)?$"), grouped=True
+    )
     for pattern, replacement in _REWRITES:
-        text = text.str.replace(pattern, replacement)
-    parts = text.str.extract_groups(_DATE_TIME).struct.unnest().with_columns(value=value, epoch=_epoch(value))
+        text = text.str.replace(_ascii_digits(pattern), replacement)
+    parts = (
+        text.str.extract_groups(_ascii_digits(_DATE_TIME))
+        .struct.unnest()
+        .with_columns(value=value, epoch=_epoch(value))
+    )
     seconds = pl.when(pl.col("hour").is_null()).then(0).when(_whole("hour") < 48).then(_seconds_of_day())
     written = _date(order).cast(CLOCK) + pl.duration(microseconds=(seconds * 1e6).round().cast(pl.Int64))
     zone = pl.col("zone")
@@ -143,6 +161,11 @@ def _any_spelling(cells: pl.Series, order: DateOrder | None) -> pl.DataFrame:
         offset_s=pl.when(is_epoch).then(0).otherwise(offset_s).cast(pl.Int32),
         has_time=pl.col("hour").is_not_null() | is_epoch | is_serial,
     )
+
+
+def _ascii_digits(pattern: str) -> str:
+    """Normalised text has no other digits, and the pattern compiles many times faster without them."""
+    return pattern.replace("\\d", "[0-9]")
 
 
 def _whole(name: str) -> pl.Expr:

@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
 
 MAX_TOML_BYTES = 2 * MB  # A corridor of a hundred signals is about 60 kB.
+_MAX_DEPTH = 20
 
 # What people type that TOML does not allow: a pattern for the line, and the advice.
 _SLIPS = (
-    (r"""(?:^|[=\[,])\s*[“”„‘’«»]|^[^"]*"[^"]*[“”][^"]*$""", 'use straight quotes ("), not curly ones'),
+    (r"""(?:^|[=\[,])\s*[“”„\u2018’«»]|^[^"]*"[^"]*[“”][^"]*$""", 'use straight quotes ("), not curly ones'),
     (r"=\s*-?\d+,\d", "write numbers with a decimal point and no thousands separator, such as 1200.5"),
     (r"=\s*(?:True|False|TRUE|FALSE|(?i:yes|no))\s*(?:#|$|[,}])", "write true or false, in lower case"),
     (r"=\s*[−–]\d", "use a plain minus sign (-)"),
@@ -30,6 +31,7 @@ _SLIPS = (
     (r"=\s*(?:-?\.\d|0\d+\s*(?:#|$))", "write a number as 0.5 or 7, and an id with leading zeros in quotes"),
     (r"=\s*(?:#|$)", "give the key a value, or remove the line"),
     (r'=\s*"[^"]*\\', "put text with a backslash in single quotes"),
+    (r'^[^"]*"[^"]*$', "close the quotes"),
     (r"^\s*[\w-]+\s*:", "write key = value, with an equals sign"),
     (r"^\s*(?://|;)", "begin a comment with #"),
     (r"""=\s*(?!true|false)[^\W\d][^"']*$""", "put text in quotes"),
@@ -72,15 +74,14 @@ def read_toml(path: Path, model: type[SectionT]) -> SectionT:
 
 def validated(document: Any, model: type[SectionT]) -> SectionT:
     """Parsed TOML or JSON as `model`; raises UnreadableError, which `blamed_on` gives a file's name."""
+    for location, cause in _misreadings(document, model):
+        raise UnreadableError(f"{_place(location, document)} {cause}.")
     try:
-        section = model.model_validate(document)
+        return model.model_validate(document)
     except ValidationError as error:
         # A misspelt key also leaves the right one missing, and is the more useful of the two to hear about.
         fault = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
         raise UnreadableError(_explain(fault, document, model)) from None
-    for location, cause in _misreadings(document, section):
-        raise UnreadableError(f"{_place(location, document)} {cause}.")
-    return section
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -152,11 +153,15 @@ def _place(location: Location, document: Any, *, last_is_absent: bool = False) -
     return ", ".join(shown(phrase)[1:-1] for phrase in (*phrases, ".".join(keys)) if phrase)
 
 
-def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and not get_args(annotation) and issubclass(annotation, BaseModel):
+def _types_in(annotation: Any) -> Iterator[type]:
+    if isinstance(annotation, type) and not get_args(annotation):
         yield annotation
     for argument in get_args(annotation):
-        yield from _models_in(argument)
+        yield from _types_in(argument)
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    return (kind for kind in _types_in(annotation) if issubclass(kind, BaseModel))
 
 
 def _keys(model: type[BaseModel]) -> dict[str, Any]:
@@ -176,15 +181,16 @@ def _advice_on_key(location: Location, root: type[BaseModel]) -> str:
     return suggestion(key, _keys(model)) or f" The keys here are {listed(_keys(model), 30)}."
 
 
-def _misreadings(written: Any, read: Any, location: Location = ()) -> Iterator[tuple[Location, str]]:
-    """Where pydantic has taken `true` for 1, or a bare number for seconds."""
-    if isinstance(written, dict) and isinstance(read, BaseModel):
+def _misreadings(written: Any, annotation: Any, location: Location = ()) -> Iterator[tuple[Location, str]]:
+    """Where pydantic would take `true` for 1, a bare number for seconds, or a time of day for one in UTC."""
+    kinds = set(_types_in(annotation))
+    if isinstance(written, dict) and (model := next(_models_in(annotation), None)):
         for key, value in written.items():
-            yield from _misreadings(value, vars(read).get(key), (*location, key))
-    elif isinstance(written, list) and isinstance(read, list | tuple):
-        for index, (value, entry) in enumerate(zip(written, read, strict=False)):
-            yield from _misreadings(value, entry, (*location, index))
-    elif isinstance(written, bool) and type(read) in (int, float):
+            yield from _misreadings(value, _keys(model).get(key), (*location, key))
+    elif isinstance(written, list) and len(location) < _MAX_DEPTH:
+        for index, value in enumerate(written):
+            yield from _misreadings(value, annotation, (*location, index))
+    elif isinstance(written, bool) and kinds & {int, float} and bool not in kinds:
         yield location, f"must be a number, not {_as_typed(written)}"
-    elif isinstance(read, time | date) and re.fullmatch(r"[\d.]+", str(written)):
-        yield location, f"must be {_EXPECTED['time' if isinstance(read, time) else 'date']}, not {written}"
+    elif kinds & {time, date} and re.fullmatch(r"[\d.]+|[\d.]+:[\d:.]+[-+zZ].*", str(written)):
+        yield location, f"must be {_EXPECTED['time' if time in kinds else 'date']}, not {_as_typed(written)}"

@@ -13,7 +13,16 @@ from ..readers.zone_names import zone_name
 
 DateOrder = Literal["day-first", "month-first"]
 SpeedUnit = Literal["km/h", "mph", "m/s", "knots", "ft/s"]
-_OTHER_SPELLINGS = {"kmh": "km/h", "kph": "km/h", "mps": "m/s", "mi/h": "mph", "kn": "knots", "fps": "ft/s"}
+_OTHER_SPELLINGS = {
+    "kmh": "km/h",
+    "kph": "km/h",
+    "kmph": "km/h",
+    "km/hr": "km/h",
+    "mps": "m/s",
+    "mi/h": "mph",
+    "kn": "knots",
+    "fps": "ft/s",
+}
 
 
 def _known_encoding(name: str) -> str:
@@ -25,7 +34,7 @@ def _known_encoding(name: str) -> str:
 
 
 def _usual_spelling(unit: Any) -> Any:
-    return _OTHER_SPELLINGS.get(unit.lower(), unit) if isinstance(unit, str) else unit
+    return _OTHER_SPELLINGS.get(unit.lower(), unit.lower()) if isinstance(unit, str) else unit
 
 
 Encoding = Annotated[str, AfterValidator(_known_encoding)]

@@ -1,0 +1,200 @@
+"""The same pings, saved in every way, read the same; damaged files never crash a reader or lose a row."""
+
+import bz2
+import csv
+import gzip
+import io
+import json
+import lzma
+import random
+import zipfile
+
+import polars as pl
+import pytest
+from google.transit.gtfs_realtime_pb2 import FeedMessage
+
+from buswave.errors import RefusedFileError
+from buswave.transforms.readers import containers
+from buswave.transforms.readers.dumps import ROWS
+from buswave.transforms.readers.realtime import vehicle_positions
+from support.dump_files import HEADER, cells, csv_text, opened, pings_of, rows_of, true_pings
+
+TEXT = csv_text()
+LINES = TEXT.splitlines(keepends=True)
+FRAME = pl.DataFrame(true_pings(), HEADER, orient="row")
+RECORDS = [dict(zip(HEADER, row, strict=True)) for row in cells()]
+
+
+def zipped(members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def written(write):
+    buffer = io.BytesIO()
+    write(buffer)
+    return buffer.getvalue()
+
+
+def snapshot(vehicle, instant, lat, lon, kmh, route, trip):
+    feed = FeedMessage(header={"gtfs_realtime_version": "2.0", "timestamp": int(instant.timestamp())})
+    position = {"latitude": lat, "longitude": lon, "speed": kmh / 3.6}
+    report = {"vehicle": {"id": vehicle}, "position": position, "trip": {"route_id": route, "trip_id": trip}}
+    feed.entity.add(id="1", vehicle=report)
+    return feed.SerializeToString()
+
+
+def nested(row):
+    position = {name: row[name] for name in ("latitude", "longitude")}
+    trip = {name: row[name] for name in ("route_id", "trip_id")}
+    return {"vehicle": {"id": row["vehicle_id"]}, "timestamp": row["timestamp"], "speed": row["speed"]} | {
+        "position": position,
+        "trip": trip,
+    }
+
+
+def with_note(note, **dialect):
+    return csv_text([[*row, note] for row in cells()], [*HEADER, "note"], **dialect)
+
+
+SAVINGS = {
+    "plain": TEXT.encode(),
+    "byte-order mark": TEXT.encode("utf-8-sig"),
+    "UTF-16 with tabs": csv_text(delimiter="\t", lineterminator="\r\n").encode("utf-16"),
+    "UTF-16 with no mark": TEXT.encode("utf-16-be"),
+    "code page": with_note("Hôtel de Ville").encode("cp1252"),
+    "old Mac line ends": TEXT.replace("\n", "\r").encode(),
+    "decimal commas": csv_text(delimiter=";").replace(".", ",").encode(),
+    "all quoted": csv_text(quoting=csv.QUOTE_ALL).encode(),
+    "spaces before quotes": csv_text(quoting=csv.QUOTE_ALL).replace(",", ", ").encode(),
+    "line breaks in a cell": with_note('one,\n"two"').encode(),
+    "inch marks": TEXT.replace("\n", ',12" wheel\n').encode(),
+    "title and empty rows": (
+        "AVL export, March\n\n" + "".join(LINES[:9]) + ",,,,,,\n \n" + "".join(LINES[9:])
+    ).encode(),
+    "headings as words": csv_text(header=["Bus No", "GPS Time", "LAT", "Lng", "Speed (km/h)", "Line", "Trip"]).encode(),
+    "ids as decimals": csv_text([[f"{row[0]}.0", *row[1:]] for row in cells()]).encode(),
+    "gzip": gzip.compress(TEXT.encode()),
+    "bzip2": bz2.compress(TEXT.encode()),
+    "xz": lzma.compress(TEXT.encode()),
+    "zip of parts": zipped(
+        {"a/1.csv": "".join(LINES[:9]), "a/2.csv": LINES[0] + "".join(LINES[9:]), "__MACOSX/1": "x"}
+    ),
+    "Parquet": written(FRAME.write_parquet),
+    "xlsx": written(pl.DataFrame(RECORDS).write_excel),
+    "JSON lines": "\n".join(map(json.dumps, RECORDS)).encode(),
+    "nested JSON lines": "\n".join(json.dumps(nested(row)) for row in RECORDS).encode(),
+    "JSON in an envelope": json.dumps({"ok": True, "data": RECORDS}, indent=1).encode(),
+}
+PROTOBUF = b"".join(snapshot(*ping) for ping in true_pings())
+
+
+@pytest.mark.parametrize("saving", SAVINGS)
+def test_every_saving_gives_the_same_pings(tmp_path, saving):
+    dump = opened(tmp_path, SAVINGS[saving])
+    assert pings_of(dump) == true_pings()
+    assert rows_of(dump)["row_number"].to_list() == list(range(1, 61))
+
+
+def test_realtime_snapshots_in_one_file_keep_their_own_times(tmp_path):
+    for read, true in zip(pings_of(opened(tmp_path, PROTOBUF)), true_pings(), strict=True):
+        assert read[:2] + read[4:] == true[:2] + true[4:]
+        assert read[2:4] == pytest.approx(true[2:4], abs=1e-5)
+
+
+@pytest.mark.parametrize("content", [b"", b"<html>busy</html>", PROTOBUF[:-3]])
+def test_bytes_that_are_no_feed_raise_value_error(content):
+    with pytest.raises(ValueError, match="GTFS-realtime"):
+        vehicle_positions(content)
+
+
+def test_a_header_alone_is_a_dump_of_no_rows(tmp_path):
+    assert rows_of(opened(tmp_path, LINES[0])).equals(pl.DataFrame(schema=ROWS))
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [
+        ('4581,"2026-03-17T14:00:00Z,41.2,-96.1,3,R7,t1', "malformed_row"),
+        ("4581,2026-03-17T14:00:00Z,41.2,-9", "malformed_row"),
+        ("4581,2026-03-17T14:00:00Z,41,2,-96,1,3,R7,t1", "malformed_row"),
+        ("NULL,2026-03-17T14:00:00Z,41.2,-96.1,3,R7,t1", "missing_vehicle"),
+        ("4581,,41.2,-96.1,3,R7,t1", "missing_time"),
+        ("4581,2026-02-30T14:00:00Z,41.2,-96.1,3,R7,t1", "unreadable_time"),
+    ],
+)
+def test_a_dirty_row_costs_only_itself(tmp_path, line, reason):
+    dump = opened(tmp_path, "".join([*LINES[:31], line + "\n", *LINES[31:]]))
+    assert rows_of(dump).drop_nulls("reason").select("row_number", "reason").rows() == [(31, reason)]
+    assert pings_of(dump) == true_pings()
+
+
+@pytest.mark.parametrize("saving", ["line breaks in a cell", "UTF-16 with tabs"])
+def test_rows_survive_the_edges_of_blocks(tmp_path, monkeypatch, saving):
+    monkeypatch.setattr(containers.Source.blocks, "__defaults__", (701,))
+    assert pings_of(opened(tmp_path, SAVINGS[saving])) == true_pings()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "it is empty"),
+        (SAVINGS["gzip"][:-9], "gzip file is cut short"),
+        (SAVINGS["zip of parts"][:-30], "zip file is cut short"),
+        (SAVINGS["Parquet"][:-30], "Parquet file is cut short"),
+        (bytes(range(256)) * 4, "a binary file"),
+        (b"<!DOCTYPE html><html></html>", "a web page"),
+        (zipped({"stops.txt": "a", "trips.txt": "b"}), "a GTFS schedule"),
+        (zipped({"a.csv": TEXT, "b.csv": "x,y\n1,2\n"}), "different columns"),
+        (b"x" * 3_000_000, "limit of 1 MB"),
+        (",".join(f"c{n}" for n in range(501)).encode() + b"\n", "the limit is 500"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_odd_files_are_refused_with_their_cause(tmp_path, content, cause):
+    with pytest.raises(RefusedFileError, match=cause):
+        opened(tmp_path, content)
+
+
+def test_a_file_that_unpacks_too_far_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(containers, "MAX_DOCUMENT_BYTES", 2**20)
+    with pytest.raises(RefusedFileError, match="unpacks to more than"):
+        opened(tmp_path, bz2.compress(b"0" * 2**21))
+
+
+def damaged(content, chance, alphabet=bytes(range(256))):
+    content = bytearray(content)
+    for _ in range(chance.randint(1, 12)):
+        place = chance.randrange(len(content))
+        content[place : place + chance.randint(0, 3)] = bytes(chance.choices(alphabet, k=chance.randint(0, 3)))
+    return bytes(content)
+
+
+@pytest.mark.parametrize("content", [*SAVINGS.values(), PROTOBUF], ids=[*SAVINGS, "protobuf"])
+def test_damage_is_refused_or_read_but_never_crashes(tmp_path, content):
+    chance = random.Random(len(content))
+    for broken in (damaged(content, chance), damaged(content, chance), content[: chance.randrange(len(content))]):
+        try:
+            rows = rows_of(opened(tmp_path, broken))
+        except RefusedFileError:
+            continue
+        assert rows.schema == ROWS
+        assert rows["row_number"].to_list() == list(range(1, rows.height + 1))
+        assert (
+            rows["reason"].is_not_null() | (rows["recorded_at"].is_not_null() & rows["vehicle_id"].is_not_null())
+        ).all()
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_every_line_is_accounted_for_and_sound_ones_are_untouched(tmp_path, seed):
+    chance = random.Random(seed)
+    spoilt = set(chance.sample(range(60), 5))
+    lines = [line.strip().encode() for line in LINES[1:]]
+    lines = [damaged(line, chance, b',;"x9 \xe9') if row in spoilt else line for row, line in enumerate(lines)]
+    rows = rows_of(opened(tmp_path, LINES[0].encode() + b"\n".join(lines)))
+    assert rows.height == 60
+    for row, true in enumerate(true_pings()):
+        assert row in spoilt or rows.row(row)[1:5] == true[:4]
