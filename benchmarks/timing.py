@@ -1,4 +1,4 @@
-"""The timing models: published values, all nine in SUMO, dual-modal's outcomes, and speed. About 15 minutes."""
+"""The timing models: published values, all nine in SUMO, dual-modal's outcomes, and speed. About 20 minutes."""
 
 import argparse
 import hashlib
@@ -113,7 +113,7 @@ def in_sumo(bench: Bench) -> None:
                 "" if model == "today" else status(plan),
                 *(delay.bus_delay_s, delay.car_delay_s, delay.person_delay_s, stopped_s),
                 f"{stopped_s / baseline.stops.bus_stopped_s - 1:+.0%}",
-                f"{change.mean:+.0%} ± {change.margin or 0:.0%}",
+                f"{change.mean:+.0%}" + (f" ± {change.margin:.0%}" if change.margin else ""),
             )
 
     headings = ("Model", "Status", "Bus delay", "Car delay", "Person delay", "Bus stopped")

@@ -108,7 +108,7 @@ DEMAND_SCENARIOS = {
 def street_with_demand(cars_vph, buses_per_hour, riders):
     """Four signals a little under half a cycle apart, with a stop each way on the middle link."""
     times = [{"car_s": 42, "bus_run_s": 50}] * 3
-    times[1] = {"car_s": 42, "bus_run_s": 57, "stops": [{"at_m": 200, "dwell_s": 25, "berths": 2}]}
+    times[1] = {"car_s": 42, "bus_run_s": 57, "stops": [{"at_m": 200, "dwell_s": 12, "berths": 2}]}
     changes = {f"links.{link}.{direction}": times[link] for link in range(3) for direction in DIRECTIONS}
     for index in range(4):
         changes |= {f"signals.{index}.position_m": 630 * index, f"signals.{index}.cross": {"vph": 300, "lanes": 2}}

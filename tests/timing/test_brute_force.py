@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+from buswave.errors import NoSolutionError
 from buswave.models.progression.budget import Budget
 from buswave.models.progression.catalogue import MODELS
 from buswave.models.progression.program import Program
@@ -103,7 +104,7 @@ def test_two_band_meets_exactly_those_least_bands_that_some_offsets_meet(seed):
     best_s = best_equal_band_s(corridor, ["bus", "car"], 64)
     plan = progression_plan(edited(corridor, {"min_bus_band_s": best_s}), "two-band", SETTINGS)
     assert min(min(bands.widths_s(d)) for bands in plan.bands.values() for d in DIRECTIONS) >= best_s - 0.01
-    with pytest.raises(Exception, match="min_bus_band_s asks"):
+    with pytest.raises(NoSolutionError, match="min_bus_band_s asks"):
         progression_plan(edited(corridor, {"min_bus_band_s": best_s + 0.6}), "two-band", SETTINGS)
 
 

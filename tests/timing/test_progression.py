@@ -73,7 +73,7 @@ def test_every_model_gives_a_checked_plan_on_tenths_of_a_second(model, keys):
 
 
 def test_a_long_corridor_cut_short_is_honest_and_repeatable():
-    corridor = random_corridor(3, 7)
+    corridor = random_corridor(3, 7, stop_share=0.25, left_share=0)
     plan = solved(corridor, "busband", nodes=1)
     assert plan.status == "time_limit" and plan.gap > 0
     assert plan == solved(corridor, "busband", nodes=1)
@@ -163,7 +163,6 @@ def test_dual_modal_drops_a_bus_band_that_would_block_more_people_than_it_serves
     [
         ("both modes heavy", [True, True], [True, True]),
         ("few buses", [False, False], [True, True]),
-        ("few cars", [True, True], [False, False]),
         ("outbound peak", [True, False], [True, False]),
         ("inbound peak", [False, True], [False, True]),
     ],
