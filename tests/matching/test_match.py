@@ -173,6 +173,11 @@ def test_pulling_in_along_the_end_of_a_loop_is_not_a_run():
     assert set(matched.pings["reason"][:4]) == {"deadhead"}
 
 
+def test_the_end_of_a_trip_driven_before_its_start_is_not_a_run():
+    trace = [*east(drive(2400, 3000)), *[(1500, 900)] * 20, *east(drive(0, 2000))]
+    assert main_street().match(trace, trip="east").runs["pings"].to_list() == [21]
+
+
 def test_a_bus_that_has_signed_off_makes_no_run_on_its_way_to_the_garage():
     trace = east(drive(0, 3000), drive(2900, 1700))
     assert main_street().match(trace, trip=["east"] * 31 + [None] * 13).runs["trip_id"].to_list() == ["east"]

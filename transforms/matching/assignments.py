@@ -20,34 +20,37 @@ def find_assignments(pings: pl.DataFrame, network: Network) -> pl.DataFrame:
     and `last_choice`, its route's rows in `Network.route_patterns`; and `signed_off`, true where a vehicle that reports
     ids at other times reports none.
     """
-    spells = _spells(pings.select(pl.col(_IDS).cast(pl.String), first=pl.int_range(pl.len())))
-    # An id that drops out and comes back unchanged held in between.
-    spells = spells.with_columns(_bridged("trip_id"), _bridged("route_id"))
-    spells = spells.with_columns(
-        pl.col("route_id").drop_nulls().first().over(pl.struct(_IDS[:2]).rle_id()).alias("any")
-    )
     trip_id, route_id = pl.col("trip_id"), pl.col("route_id")
-    spells = _spells(spells.with_columns(route_id=pl.when(trip_id.is_null()).then(route_id).otherwise("any")))
-    routes = (
-        network.route_patterns.with_columns(row=pl.int_range(pl.len()))
-        .group_by("route_id")
-        .agg(first_choice=pl.col("row").min(), last_choice=pl.col("row").max() + 1)
-    )
+    trips_route = route_id.first(ignore_nulls=True).over("trip_spell")
     blank = trip_id.is_null() & route_id.is_null()
+    routes = (
+        network.route_patterns.lazy()
+        .with_row_index("row")
+        .group_by("route_id")
+        .agg(first_choice=pl.col("row").min().cast(pl.Int64), last_choice=pl.col("row").max().cast(pl.Int64) + 1)
+    )
     return (
-        spells.select(*_IDS, "first", pings=pl.col("first").shift(-1, fill_value=pings.height) - pl.col("first"))
-        .join(network.trips.select("trip_id", "pattern"), on="trip_id", how="left", maintain_order="left")
+        pings.lazy()
+        .select(pl.col(_IDS).cast(pl.String), first=pl.int_range(pl.len()))
+        .filter(_changes(*_IDS))
+        .with_columns(_bridged("trip_id"), _bridged("route_id"))
+        .with_columns(trip_spell=_changes("vehicle_id", "trip_id").cum_sum())
+        .with_columns(route_id=pl.when(trip_id.is_null()).then(route_id).otherwise(trips_route))
+        .filter(_changes(*_IDS))
+        .select(*_IDS, "first", pings=pl.col("first").shift(-1, fill_value=pings.height) - pl.col("first"))
+        .join(network.trips.lazy().select("trip_id", "pattern"), on="trip_id", how="left", maintain_order="left")
         .join(routes, on="route_id", how="left", maintain_order="left")
         .with_columns(signed_off=blank & ~blank.all().over("vehicle_id"))
+        .collect(engine="in-memory")
     )
 
 
-def _spells(rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows at which an id changes."""
-    return rows.filter(pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in _IDS))
+def _changes(*ids: str) -> pl.Expr:
+    return pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in ids)
 
 
 def _bridged(name: str) -> pl.Expr:
+    """An id that drops out and comes back unchanged held in between."""
     ids = pl.col(name)
     owner = pl.when(ids.is_not_null()).then("vehicle_id")
     same = (ids.forward_fill() == ids.backward_fill()) & (owner.forward_fill() == owner.backward_fill())

@@ -1,10 +1,9 @@
 """Tells a bus that is laying over from one that is held up in traffic."""
 
 import numpy as np
-import polars as pl
 from numba import njit
 
-from ..geometry import Flags, Floats, Integers, ranges
+from ..geometry import Flags, Floats, Integers
 from ..network.network import Network
 from ..settings.network import MatchingSettings
 from .legs import Legs
@@ -19,29 +18,24 @@ _TERMINAL_WAIT_S = 45.0
 _UNDER_WAY_MS = 5.0
 
 
-def flag_layovers(legs: Legs, time_s: Floats, runs: Integers, network: Network, settings: MatchingSettings) -> Flags:
-    """Which placed pings are in a layover. `runs` are the legs that are in service.
-
-    What comes before a layover at the first terminal, or after one at the last, is part of it. So is all that a bus
-    does near a terminal between runs.
-    """
-    along_m, pattern = legs.along_m, legs.placed.pattern
-    stop_m, first_stop = _by_pattern(network.pattern_stops, network)
-    terminals_m = np.column_stack([stop_m[first_stop[:-1]], stop_m[first_stop[1:] - 1]])
-    layover = np.zeros(len(along_m), dtype=np.bool_)
+def flag_layovers(legs: Legs, time_s: Floats, network: Network, settings: MatchingSettings) -> Flags:
+    """Which placed pings are in a layover. What comes before one at the first terminal, or after one at the last, is
+    part of it."""
+    layover = np.zeros(len(time_s), dtype=np.bool_)
     limits = float(settings.terminal_m), float(settings.layover_s), float(settings.parked_s)
-    signals = _by_pattern(network.pattern_signals, network)
-    _flag(along_m, time_s, pattern, legs.first, legs.last, terminals_m, *signals, *limits, layover)
-    run_ends = np.append(0, legs.last[runs])
-    _, idle = ranges(run_ends, np.append(legs.first[runs], len(along_m)) - run_ends)
-    layover[idle] |= np.abs(terminals_m[pattern[idle]] - along_m[idle, None]).min(axis=1) <= settings.terminal_m
+    places = _terminals_m(network), network.signal_places.along_m, network.signal_places.first
+    _flag(legs.along_m, time_s, legs.placed.pattern, legs.first, legs.last, *places, *limits, layover)
     return layover
 
 
-def _by_pattern(places: pl.DataFrame, network: Network) -> tuple[Floats, Integers]:
-    """The places' along_m, and the row at which each pattern's begin, with one more for the end."""
-    first = np.searchsorted(network.pattern_numbers(places), np.arange(network.patterns.height + 1))
-    return places["along_m"].to_numpy(writable=True), first
+def near_terminal(pattern: Integers, along_m: Floats, network: Network, settings: MatchingSettings) -> Flags:
+    return np.abs(_terminals_m(network)[pattern] - along_m[:, None]).min(axis=1) <= settings.terminal_m
+
+
+def _terminals_m(network: Network) -> Floats:
+    """Where each pattern's first and last stops lie."""
+    _, stop_m, first = network.stop_places
+    return np.column_stack([stop_m[first[:-1]], stop_m[first[1:] - 1]])
 
 
 @njit(cache=True, nogil=True)

@@ -8,9 +8,10 @@ from numba import njit
 from ..geometry import Flags, Floats, Integers
 from ..network.candidates import Candidates
 
-# Falling this far behind is driving back, however small the steps; GPS noise is less.
+# Falling this far behind is driving back, however small the steps.
 _DRIVING_BACK_M = 80.0
-_NOISE_M = 30.0
+# The scatter of a bus that stands for long.
+_NOISE_M = 50.0
 
 
 class Legs(NamedTuple):

@@ -5,23 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...warehouse.frames import schema_of
 from ...warehouse.tables.matching import RUNS
 from ..geometry import Flags, Floats, Integers, to_points
 from ..network.candidates import Candidates, find_candidates
 from ..network.network import Network
-from ..network.paths import Paths
 from ..settings.network import MatchingSettings
 from .assignments import find_assignments, pattern_choices
-from .layovers import flag_layovers
+from .layovers import flag_layovers, near_terminal
 from .legs import Legs, forward_legs
 from .runs import runs_among
 from .shortest_path import cheapest_chains, place_costs
 
 # A standing receiver's heading is noise.
 _MOVING_KMH = 5.0
-# For an unmatched ping: far from every path that it may be on; near one, but in no run; inside a run.
-_REASONS = pl.Series(["off_route", "deadhead", "detour"])
 
 
 @dataclass(frozen=True)
@@ -35,31 +31,29 @@ class Matched:
 
 def match_pings(pings: pl.DataFrame, network: Network, settings: MatchingSettings) -> Matched:
     """Matches cleaned pings, sorted by vehicle and time. No vehicle's result depends on the others."""
-    paths = Paths(network.vertices)
     time_s = pings["recorded_at"].dt.epoch("us").to_numpy() / 1e6
     assignments = find_assignments(pings, network)
-    candidates, picks, begins = _choose(pings, time_s, assignments, network, paths, settings)
+    candidates, picks, begins = _choose(pings, time_s, assignments, network, settings)
     placed = Candidates(*(column[picks] for column in candidates))
     legs = forward_legs(placed, begins)
-    runs = runs_among(legs, pings["recorded_at"], assignments, network)
-    layover = flag_layovers(legs, time_s[placed.point], runs["leg"].to_numpy(), network, settings)
+    layover = flag_layovers(legs, time_s[placed.point], network, settings)
+    runs = runs_among(legs, layover, pings["recorded_at"], assignments, network)
 
-    # Of each ping: its run, and its row among the placed ones. Between runs only layovers stay matched.
+    # Between runs a bus is laying over if it is near a terminal, and only layovers stay matched.
     run = _spread(pings.height, runs["first_ping"].to_numpy(), runs["last_ping"].to_numpy() + 1)
-    kept = np.flatnonzero(layover | (run[placed.point] >= 0))
+    in_run = run[placed.point] >= 0
+    idle = np.flatnonzero(~in_run)
+    layover[idle] |= near_terminal(placed.pattern[idle], legs.along_m[idle], network, settings)
+    kept = np.flatnonzero(in_run | layover)
     row = np.full(pings.height, -1, dtype=np.int32)
     row[placed.point[kept]] = kept
-    reason = np.zeros(pings.height, dtype=np.int8)
-    reason[candidates.point] = 1
-    reason[run >= 0] = 2
-    reason[row >= 0] = -1
     matched = pings.with_columns(
-        *_places(legs, layover, network, paths)[_or_null(row)].with_columns(pl.col("layover").fill_null(False)),
+        *_places(legs, network)[_or_null(row)],
+        layover=pl.Series(np.append(layover, False)[row]),
         run_id=runs["run_id"].gather(_or_null(run)),
-        reason=_REASONS.gather(_or_null(reason)),
+        reason=_reasons(candidates, run >= 0, row >= 0),
     )
-    schema = {name: dtype for name, dtype in schema_of(RUNS).items() if name != "service_date"}
-    return Matched(matched, runs.select(pl.col(name).cast(dtype) for name, dtype in schema.items()))
+    return Matched(matched, runs[[name for name in RUNS.column_names if name != "service_date"]])
 
 
 def _choose(
@@ -67,14 +61,13 @@ def _choose(
     time_s: Floats,
     assignments: pl.DataFrame,
     network: Network,
-    paths: Paths,
     settings: MatchingSettings,
 ) -> tuple[Candidates, Integers, Flags]:
     """The pings' candidates, the chosen ones, and which of those begin a chain."""
     drawn = network.patterns["drawn_from_stops"].to_numpy()
     tolerance_m = np.where(drawn, float(settings.max_off_drawn_path_m), float(settings.max_off_path_m))
     points = to_points(pings["lat"].to_numpy(), pings["lon"].to_numpy())
-    candidates = find_candidates(points, pattern_choices(pings, assignments, network), paths, tolerance_m)
+    candidates = find_candidates(points, pattern_choices(pings, assignments, network), network.paths, tolerance_m)
     # Many receivers report 0 for a heading that they don't know.
     reported, speed_kmh = pl.col("bearing_deg").cast(pl.Float64), pl.col("speed_kmh").cast(pl.Float64)
     bearing_deg = pings.select(pl.when(reported != 0, speed_kmh.fill_null(np.inf) > _MOVING_KMH).then(reported))
@@ -82,10 +75,10 @@ def _choose(
     return candidates, *cheapest_chains(points, time_s, assignments["first"].to_numpy(), candidates, costs, tolerance_m)
 
 
-def _places(legs: Legs, layover: Flags, network: Network, paths: Paths) -> pl.DataFrame:
+def _places(legs: Legs, network: Network) -> pl.DataFrame:
     """The columns that describe each placed ping."""
-    pieces, pattern = network.pattern_sublinks, legs.placed.pattern
-    starts_m = paths.chainage_m(network.pattern_numbers(pieces), pieces["start_m"].to_numpy())
+    paths, pattern = network.paths, legs.placed.pattern
+    starts_m = paths.chainage_m(network.sublink_starts.pattern, network.sublink_starts.along_m)
     piece = np.searchsorted(starts_m, paths.chainage_m(pattern, legs.along_m), side="right") - 1
     return pl.DataFrame(
         {
@@ -93,10 +86,18 @@ def _places(legs: Legs, layover: Flags, network: Network, paths: Paths) -> pl.Da
             "along_m": legs.along_m,
             "projected_m": legs.placed.along_m,
             "off_path_m": legs.placed.off_path_m,
-            "sublink_id": pieces["sublink_id"].gather(piece),
-            "layover": layover,
+            "sublink_id": network.pattern_sublinks["sublink_id"].gather(piece),
         }
     )
+
+
+def _reasons(candidates: Candidates, in_run: Flags, matched: Flags) -> pl.Series:
+    """Why a ping is unmatched: it is far from every path that it may be on, near one but in no run, or inside a run."""
+    reason = np.zeros(len(matched), dtype=np.int8)
+    reason[candidates.point] = 1
+    reason[in_run] = 2
+    reason[matched] = -1
+    return pl.Series(["off_route", "deadhead", "detour"]).gather(_or_null(reason))
 
 
 def _spread(count: int, first: Integers, last: Integers) -> Integers:

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from ..geometry import Flags, Floats, Integers
 from ..network.network import Network
 from .legs import Legs
 
@@ -12,49 +13,52 @@ _SHORTEST_INFERRED_M = 1000.0
 _FEWEST_INFERRED_PINGS = 3
 
 
-def runs_among(legs: Legs, recorded_at: pl.Series, assignments: pl.DataFrame, network: Network) -> pl.DataFrame:
-    """The legs that are runs: the columns of `runs`, with `leg`, and the rows `first_ping` and `last_ping`.
-
-    The others are a bus on its way to or from work: too short, or a fragment of a trip that it also drives properly,
-    or less than half a route driven with its ids switched off.
-    """
-    covered_m, half_m = pl.col("end_m") - pl.col("start_m"), pl.col("length_m") / 2
-    shortest_m = pl.when("inferred").then(_SHORTEST_INFERRED_M).otherwise(_SHORTEST_SCHEDULED_M)
-    main = [
-        pl.col(end).get(covered_m.arg_max()).over("assignment").alias(f"main_{end}") for end in ("start_m", "end_m")
-    ]
-    repeated_m = pl.min_horizontal("end_m", "main_end_m") - pl.max_horizontal("start_m", "main_start_m")
-    fragment = pl.col("trip_id").is_not_null() & (covered_m < (pl.col("main_end_m") - pl.col("main_start_m")) / 2)
-    run_id = pl.format("{}@{}", "vehicle_id", pl.col("started_at").dt.epoch("s"))
-    return (
-        _describe(legs, recorded_at, assignments, network)
-        .with_columns(main)
-        .filter(
-            covered_m >= pl.when("signed_off").then(half_m).otherwise(pl.min_horizontal(shortest_m, half_m)),
-            ~pl.col("inferred") | (pl.col("pings") >= _FEWEST_INFERRED_PINGS),
-            ~(fragment & (repeated_m > covered_m / 2)),
-        )
-        .with_columns(run_id=run_id, trip_id=pl.coalesce("trip_id", run_id))
-    )
-
-
-def _describe(legs: Legs, recorded_at: pl.Series, assignments: pl.DataFrame, network: Network) -> pl.DataFrame:
+def runs_among(
+    legs: Legs, layover: Flags, recorded_at: pl.Series, assignments: pl.DataFrame, network: Network
+) -> pl.DataFrame:
+    """The legs that are runs: the columns of `runs`, and the rows `first_ping` and `last_ping`."""
     first_ping, last_ping = legs.placed.point[legs.first], legs.placed.point[legs.last - 1]
     assignment = np.searchsorted(assignments["first"].to_numpy(), first_ping, side="right") - 1
-    ids = assignments.select("vehicle_id", "trip_id", "signed_off", inferred=pl.col("pattern").is_null())[assignment]
-    patterns = network.patterns["pattern_id", "route_id", "direction_id", "length_m"][legs.placed.pattern[legs.first]]
+    kept = np.flatnonzero(_in_service(legs, layover, assignment, assignments, network))
+    ids = assignments["vehicle_id", "trip_id", "pattern"][assignment[kept]]
+    run_id = pl.format("{}@{}", "vehicle_id", pl.col("started_at").dt.epoch("s"))
     return pl.DataFrame(
         {
             **ids.to_dict(),
-            **patterns.to_dict(),
-            "leg": np.arange(len(legs.first)),
-            "assignment": assignment,
-            "first_ping": first_ping,
-            "last_ping": last_ping,
-            "pings": legs.last - legs.first,
-            "start_m": legs.along_m[legs.first],
-            "end_m": legs.along_m[legs.last - 1],
-            "started_at": recorded_at.gather(first_ping),
-            "ended_at": recorded_at.gather(last_ping),
+            **network.patterns["pattern_id", "route_id", "direction_id"][
+                legs.placed.pattern[legs.first[kept]]
+            ].to_dict(),
+            "first_ping": first_ping[kept],
+            "last_ping": last_ping[kept],
+            "pings": (legs.last - legs.first)[kept].astype(np.int32),
+            "started_at": recorded_at.gather(first_ping[kept]),
+            "ended_at": recorded_at.gather(last_ping[kept]),
         }
+    ).with_columns(run_id=run_id, trip_id=pl.coalesce("trip_id", run_id), inferred=pl.col("pattern").is_null())
+
+
+def _in_service(legs: Legs, layover: Flags, assignment: Integers, assignments: pl.DataFrame, network: Network) -> Flags:
+    """False for a bus on its way to or from work: a leg that is all layover, too short, a stray part of its trip, or
+    less than half a route driven with the ids switched off."""
+    inferred = np.isnan(assignments["pattern"].to_numpy())[assignment]
+    signed_off, has_trip = assignments["signed_off"].to_numpy(), assignments["trip_id"].is_not_null().to_numpy()
+    start_m, end_m = legs.along_m[legs.first], legs.along_m[legs.last - 1]
+    half_m = network.paths.length_m[legs.placed.pattern[legs.first]] / 2
+    shortest_m = np.minimum(half_m, np.where(inferred, _SHORTEST_INFERRED_M, _SHORTEST_SCHEDULED_M))
+    waiting = np.flatnonzero(layover)
+    in_traffic = legs.last - legs.first - np.searchsorted(waiting, legs.last) + np.searchsorted(waiting, legs.first)
+    return (
+        (end_m - start_m >= np.where(signed_off[assignment], half_m, shortest_m))
+        & (in_traffic >= np.where(inferred, _FEWEST_INFERRED_PINGS, 1))
+        & ~(has_trip[assignment] & _out_of_order(start_m, end_m, assignment))
     )
+
+
+def _out_of_order(start_m: Floats, end_m: Floats, assignment: Integers) -> Flags:
+    """The short legs that mostly lie beyond the start of their trip's longest leg though driven before it, or short
+    of its end though driven after it."""
+    covered_m = end_m - start_m
+    main = np.lexsort((-covered_m, assignment))[np.searchsorted(assignment, assignment)]
+    before = np.arange(len(main)) < main
+    middle_m = (start_m + end_m) / 2
+    return (covered_m < covered_m[main] / 2) & np.where(before, middle_m > start_m[main], middle_m < end_m[main])

@@ -1,11 +1,22 @@
 """The network of one schedule version."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from ..geometry import Integers
+from ..geometry import Floats, Integers
+from .paths import Paths
+
+
+class Places(NamedTuple):
+    """The rows of a table about patterns, as arrays. Pattern p has those from `first[p]` up to `first[p + 1]`."""
+
+    pattern: Integers
+    along_m: Floats
+    first: Integers
 
 
 @dataclass(frozen=True)
@@ -34,8 +45,23 @@ class Network:
     route_patterns: pl.DataFrame
     """route_id, pattern: the patterns that a route's id or short name may stand for."""
 
-    def pattern_numbers(self, rows: pl.DataFrame) -> Integers:
-        """The row of `patterns` for each row's pattern_id."""
-        spans = rows["pattern_id"].rle().struct.unnest()
-        numbers = self.patterns["pattern_id"].search_sorted(spans["value"]).cast(pl.Int64)
-        return np.repeat(numbers.to_numpy(), spans["len"].to_numpy())
+    @cached_property
+    def paths(self) -> Paths:
+        return Paths(self.vertices)
+
+    @cached_property
+    def stop_places(self) -> Places:
+        return self._places(self.pattern_stops, "along_m")
+
+    @cached_property
+    def signal_places(self) -> Places:
+        return self._places(self.pattern_signals, "along_m")
+
+    @cached_property
+    def sublink_starts(self) -> Places:
+        return self._places(self.pattern_sublinks, "start_m")
+
+    def _places(self, rows: pl.DataFrame, column: str) -> Places:
+        pattern = rows["pattern_id"].cast(pl.Enum(self.patterns["pattern_id"])).to_physical().cast(pl.Int64).to_numpy()
+        first = np.searchsorted(pattern, np.arange(self.patterns.height + 1))
+        return Places(pattern, rows[column].to_numpy(writable=True), first)
