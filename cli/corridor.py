@@ -3,12 +3,14 @@
 import argparse
 import difflib
 import logging
+from pathlib import Path
 
 import polars as pl
 
 from ..errors import ConfigurationError, NoSolutionError
-from ..flows.corridors import measured_corridor
+from ..flows.corridors import corridor_id, load_measured_corridor, measured_corridor
 from ..models.estimation.corridor_draft import draft_toml, observed_cycles_s, placeholder_corridor
+from ..models.timing.corridor_file import corridor_toml, load_corridor
 from ..transforms.settings.calendar import PERIODS
 from ..warehouse.site import Site
 from ..warehouse.snapshot import Snapshot
@@ -37,31 +39,46 @@ def run(args: argparse.Namespace) -> int:
         print(_listing(corridors, time_lost.filter(period=args.period or "all_day")))
         return 0
 
-    name = _name_of(args.corridor_id, corridors, args.site)
+    files = [path for path in site.toml_files("corridors") if corridor_id(path.name) == args.corridor_id]
+    # An empty one is the file that this command's output is being sent to.
+    if written := [path for path in files if path.stat().st_size]:
+        print(corridor_toml(load_measured_corridor(_file_for(written, args.period), site)), end="")
+    else:
+        print(_draft(snapshot, _name_of(args.corridor_id, corridors, args.site), time_lost, args), end="")
+        logger.info("The timings are placeholders. Save this as corridors/%s.toml and complete it.", args.corridor_id)
+    return 0
+
+
+def _file_for(files: list[Path], period: str | None) -> Path:
+    for path in files:
+        if period in (None, load_corridor(path).period):
+            return path
+    raise ConfigurationError(f"{', '.join(path.name for path in files)}: none is for the {period} period.")
+
+
+def _draft(snapshot: Snapshot, name: str, time_lost: pl.DataFrame, args: argparse.Namespace) -> str:
+    """For the period asked for, else the one with most time lost among those with enough buses."""
     signal_ids = snapshot.read(CORRIDOR_SIGNALS).filter(corridor_id=args.corridor_id).sort("sequence")["signal_id"]
     by_loss = time_lost.filter(pl.col("period").is_in(PERIODS), corridor_id=args.corridor_id)
     worst_first = by_loss.sort("bus_hours_lost", "period", descending=True)["period"].to_list()
     shortages = []
     for period in [args.period] if args.period else worst_first or PERIODS[:1]:
         cycles_s = observed_cycles_s(snapshot.read(OBSERVED_TIMINGS), signal_ids.to_list(), period)
+        corridor = placeholder_corridor(name, signal_ids.to_list(), period, cycles_s)
         try:
-            measured = measured_corridor(site, placeholder_corridor(name, signal_ids.to_list(), period, cycles_s))
+            return draft_toml(measured_corridor(snapshot.site, corridor), cycles_s)
         except NoSolutionError as shortage:
             shortages.append(shortage)
-            continue
-        print(draft_toml(measured, cycles_s), end="")
-        logger.info("The timings are placeholders. Save this as corridors/%s.toml and complete it.", args.corridor_id)
-        return 0
     raise shortages[0]
 
 
-def _name_of(corridor_id: str, corridors: pl.DataFrame, site: str) -> str:
+def _name_of(wanted: str, corridors: pl.DataFrame, site: str) -> str:
     names: dict[str, str] = dict(corridors.select("corridor_id", "name").iter_rows())
-    if corridor_id not in names:
-        like = [other for other in names if corridor_id in other] or difflib.get_close_matches(corridor_id, names)
+    if wanted not in names:
+        like = [other for other in names if wanted in other] or difflib.get_close_matches(wanted, names)
         hint = f" Did you mean {like[0]}?" if like else ""
-        raise ConfigurationError(f"{site} has no corridor {corridor_id}.{hint} `buswave corridor {site}` lists them.")
-    return names[corridor_id]
+        raise ConfigurationError(f"{site} has no corridor {wanted}.{hint} `buswave corridor {site}` lists them.")
+    return names[wanted]
 
 
 def _listing(corridors: pl.DataFrame, time_lost: pl.DataFrame) -> str:

@@ -138,7 +138,8 @@ def _fill_links(
             _fill_stops(filling, travel, _measured_stops(buses, leg, way, length_m))
     if leaning:
         filling.warnings.append(
-            f"Nearly every bus stood at one end of {', '.join(leaning)}, so bus_run_s there comes from the other links."
+            f"Nearly every bus stood at a signal on {len(leaning)} of the {2 * len(links)} one-way links, such as "
+            f"{leaning[0]}, so bus_run_s there rests on the corridor's cruising speed and loss at stops."
         )
 
 

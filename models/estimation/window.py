@@ -80,6 +80,8 @@ def _corridor_tables(
             logger.warning("%s It is left out of the rankings.", error)
             path = None
         add(corridor_id, corridor.name, "file", corridor.signal_ids, path)
+    adopted = {frozenset(corridor.signal_ids) for corridor in files.values()}
     for found in discover_corridors(measurements, graph, settings, taken_ids=files):
-        add(found.corridor_id, found.name, "discovered", list(found.path.signal_ids), found.path)
+        if frozenset(found.path.signal_ids) not in adopted:
+            add(found.corridor_id, found.name, "discovered", list(found.path.signal_ids), found.path)
     return {table: pl.DataFrame(values, schema=schema_of(table)).sort(table.key) for table, values in rows.items()}

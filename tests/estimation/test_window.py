@@ -182,6 +182,11 @@ def test_file_corridors_are_listed_even_where_no_bus_follows_them():
     ]
 
 
+def test_a_discovered_corridor_that_has_become_a_file_is_listed_once():
+    files = {"main": placeholder_corridor("Mine", "DCBA", "am_peak", {})}
+    assert summarize(Town.street().serve().measurements(), files)[tables.CORRIDORS]["source"].to_list() == ["file"]
+
+
 @pytest.mark.parametrize("town", [Town({}), Town.street()], ids=["no network", "no buses"])
 def test_an_empty_window_gives_every_table_empty(town):
     summary = summarize(town.measurements())
