@@ -26,13 +26,17 @@ COPY (
 """
 
 
+def quiet_duckdb() -> duckdb.DuckDBPyConnection:
+    return duckdb.connect().execute("SET enable_progress_bar = false")
+
+
 def write_fleet(path: Path, rows: int) -> None:
-    duckdb.execute(_FLEET, {"rows": rows, "path": str(path)})
+    quiet_duckdb().execute(_FLEET, {"rows": rows, "path": str(path)})
 
 
 def to_parquet(dump: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        duckdb.read_csv(str(dump)).write_parquet(f"{folder}/pings.parquet")
+        quiet_duckdb().read_csv(str(dump)).write_parquet(f"{folder}/pings.parquet")
 
 
 def read_dump(dump: Path) -> None:

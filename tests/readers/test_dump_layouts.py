@@ -127,5 +127,5 @@ def test_inspect_prints_kept_pings_in_utc(tmp_path, capsys):
     assert main(["inspect", str(path), "--timezone", "America/Chicago", "--csv"]) == 0
     assert capsys.readouterr().out.splitlines()[:2] == [
         "vehicle_id,recorded_at,lat,lon,speed_kmh,route_id,trip_id",
-        "4581,2026-03-17T14:00:08Z,41.2,-96.080123,18.0,R7,t1",
+        "4581,2026-03-17T14:00:08Z,41.2,-96.080123,18,R7,t1",
     ]

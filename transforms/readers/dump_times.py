@@ -159,7 +159,9 @@ def _time_of_day(cells: pl.Series) -> TimeOfDay | None:
     if (values < 2).all() and (values % 1 != 0).any():
         return "fractions of a day"
     as_digits = (values % 100 < 60) & (values // 100 % 100 < 60) & (values < 480_000)
-    if as_digits.all() and (values % 100).n_unique() >= _ENOUGH_TO_TELL / 2 and (values // 100).n_unique() > 3:
+    if cells.cast(pl.String).str.contains(r"^0[0-9]{5}$").any() and as_digits.all():
+        return "HHMMSS digits"
+    if as_digits.all() and values.n_unique() >= _ENOUGH_TO_TELL and (values // 100).n_unique() > 2:
         return "HHMMSS digits"
     return "seconds past midnight" if share(values.is_between(0, _LATEST_S)) > MOST else None
 
