@@ -28,7 +28,7 @@ def at_least_curve(program: Program, name: str, link: int, argument: Term, curve
     runs = _convex_runs([(float(samples[i]), float(heights[i])) for i in _corners(samples, heights, tolerance)])
     chosen = [program.binary(f"{name}_run_{index}", link) for index in range(len(runs))]
     program.require(f"{name}_one_run", pulp.lpSum(chosen) == 1)
-    mix = []
+    mix: list[tuple[pulp.LpVariable, tuple[float, float]]] = []
     for index, run in enumerate(runs):
         shares = [program.variable(f"{name}_run_{index}_corner_{corner}", 0, 1) for corner in range(len(run))]
         program.require(f"{name}_run_{index}_mix", pulp.lpSum(shares) == chosen[index])

@@ -188,7 +188,8 @@ def some_bands(program: Program, settings: TimingSettings, *, choice: BandChoice
 
 def dual_modal(program: Program, settings: TimingSettings, *, choice: BandChoice) -> Design:
     """The chosen bands, serving the most persons net of blocking (Cheng, Kim and Chang's dual-modal poster)."""
-    lines, headway_s, widths = _chosen_bands(program, choice), settings.bus_headway_s, {}
+    lines, headway_s = _chosen_bands(program, choice), settings.bus_headway_s
+    widths: dict[tuple[Mode, Direction, int], Term] = {}
     for (mode, direction), line in lines.items():
         if mode == "bus":
             filled = add_whole_buses(program, line, headway_s)

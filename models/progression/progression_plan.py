@@ -142,7 +142,7 @@ def _advice(corridor: Corridor, bus_link_s: LinkTimes) -> Iterator[Advice]:
 
 def _designed_bands(plan: Plan, mode: Mode, lines: Sequence[Line], measured: Bands, whole_band: bool) -> Bands:
     """The bands as the model claims them, for the checker to confirm. With `whole_band`, wider where greens allow."""
-    fields = {}
+    fields: dict[str, tuple[float, ...]] = {}
     for direction in DIRECTIONS:
         widths_s, starts_s = list(measured.widths_s(direction)), list(measured.starts_s(direction))
         if not whole_band:

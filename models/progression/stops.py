@@ -70,7 +70,7 @@ def add_bands_between_stops(program: Program, line: Line) -> dict[int, Term]:
         if leg.travel.stops:
             stretches.append([])
         stretches[-1].append(leg.downstream)
-    at_signal = {}
+    at_signal: dict[int, Term] = {}
     for signals in stretches:
         width = add_band_variable(program, line, f"from_{signals[0]}", signals, may_close=not line.optional)
         at_signal |= dict.fromkeys(signals, width)

@@ -23,7 +23,7 @@ QUICK = {
 
 
 def search_by_stretch(program: Program, goal: Term, budget: Budget) -> dict[pulp.LpVariable, float] | None:
-    """Values for the program's integers; None if the corridor is short enough to solve whole, or none were found."""
+    """A whole solution; None if the corridor is short enough to solve whole, or none were found."""
     signals = len(program.corridor.signals)
     if signals <= STRETCH_SIGNALS + 2:
         return None
@@ -36,7 +36,7 @@ def search_by_stretch(program: Program, goal: Term, budget: Budget) -> dict[pulp
                 _try(program, goal, budget, program.choices())
         if sweep and value(goal) < before + 1e-3:
             break
-    return program.choices()
+    return {variable: value(variable) for variable in program.problem.variables()}
 
 
 def _first_solution(program: Program, goal: Term, budget: Budget) -> bool:

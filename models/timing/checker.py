@@ -33,7 +33,8 @@ def check_plan(corridor: Corridor, plan: Plan) -> Verdict:
     """Phase order, clearances, minimum greens, bus link times, and every band that the plan claims."""
     if [timing.id for timing in plan.signals] != [signal.id for signal in corridor.signals]:
         return Verdict(("the plan's signals are not the corridor's",), ())
-    faults, warnings = [], []
+    faults: list[str] = []
+    warnings: list[str] = []
     for signal, timing in zip(corridor.signals, plan.signals, strict=True):
         faults += [f"signal {signal.id}: {fault}" for fault in _phase_faults(corridor, signal, timing, plan.cycle_s)]
         warnings += _yellow_traps(signal, timing)

@@ -25,7 +25,7 @@ class TimingSettings(Section):
 
     model: ModelName = Field("person-delay", description="The model whose plan can be recommended.")
     compare: tuple[ModelName, ...] = Field(("maxband-bus",), description="Other models solved and stored beside it.")
-    time_limit_s: float = Field(40, gt=0, description="The longest that the solver may work on one model.")
+    time_limit_s: float = Field(30, gt=0, description="The longest that the solver may work on one model.")
     max_car_delay_rise: float | None = Field(
         None, ge=0, description="How much worse than today cars may get: 0.1 is 10%. No limit by default."
     )
