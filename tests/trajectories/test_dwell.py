@@ -52,7 +52,7 @@ def test_waits_for_green_are_taken_out_at_a_near_side_stop(mean_s, sd_s, held):
     assert found["held_share"] == pytest.approx(held, abs=0.12)
 
 
-@pytest.mark.parametrize(("held", "mean_s"), [(True, 18), (False, 38)])
+@pytest.mark.parametrize(("held", "mean_s"), [(1, 18), (0, 38)])
 def test_a_platoon_that_always_meets_the_red_is_told_from_one_that_dwells_long(held, mean_s):
     random = np.random.default_rng(4)
     green_s, standing_s = 90 * random.choice(200, 150), random.normal(38, 6, 150)

@@ -32,6 +32,7 @@ _QUEUED_M = STOP_LINE_M + 8.0  # where a bus that nobody saw standing is taken t
 _NEGLIGIBLE_ODDS = 0.01
 _SLOW_RUNNING = 0.04  # mean time lost to traffic, as a share of the running time
 _STEADY_ODDS = 0.3  # that the bus simply held the speeds it reported, whatever is usual around there
+_STEADY_SPREAD = 0.05  # of the time that this takes, where the two speeds are equal
 _UNEXPLAINED_SLOW_ODDS = 0.35  # for a slow ping with no halt just behind it
 _LOWEST_DENSITY = 1e-12
 _EARLY_ERRORS = 3.0  # a bus beats its running time by at most this many standard errors
@@ -147,8 +148,10 @@ def weigh_stories(start: np.void, end: np.void, spots: np.ndarray, driving: Driv
                 stories[weakest] = spare
     gap_s = end.time_s - start.time_s
     if start.speed_ms and end.speed_ms:
-        steady_s = 2 * (end.along_m - start.along_m) / (start.speed_ms + end.speed_ms)
-        variance = running_variance(gap_s, start, end, driving)
+        mean_ms = (start.speed_ms + end.speed_ms) / 2
+        steady_s = (end.along_m - start.along_m) / mean_ms
+        spread = _STEADY_SPREAD + abs(end.speed_ms - start.speed_ms) / (2 * mean_ms)
+        variance = (spread * gap_s) ** 2 + 2 * (driving.gps_error_m / mean_ms) ** 2
         density = math.exp(-0.5 * (gap_s - steady_s) ** 2 / variance) / math.sqrt(2 * math.pi * variance)
         if _STEADY_ODDS * density > stories[0].weight:
             stories[0].cruise_ms = cruise_ms = max(start.speed_ms, end.speed_ms)
