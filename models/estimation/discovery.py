@@ -51,7 +51,7 @@ def discover_corridors(
 
 def _two_way_streets(graph: SignalGraph, settings: DiscoverySettings) -> dict[tuple[str, str], Way]:
     """Neighbouring signals with enough buses both ways. One direction may pass signals that the other does not."""
-    ways = {}
+    ways: dict[tuple[str, str], Way] = {}
     for step in [step for following in graph.steps.values() for step in following.values()]:
         there, back = (step,), graph.way(step.to_signal, step.from_signal)
         if back and all(
@@ -96,9 +96,9 @@ def _chains(through: Counter[tuple[str, str, str]]) -> Iterator[Chain]:
         if frozenset(street) in used:
             continue
         chain = list(street)
-        while (after := onward[chain[-1]].get(chain[-2])) and after not in chain:
-            chain.append(after)
-        used.update(frozenset(pair) for pair in pairwise([*chain, after or chain[-1]]))
+        while (ahead := onward[chain[-1]].get(chain[-2])) and ahead not in chain:
+            chain.append(ahead)
+        used.update(frozenset(pair) for pair in pairwise([*chain, ahead or chain[-1]]))
         yield chain
 
 
