@@ -6,18 +6,14 @@ import numpy as np
 import polars as pl
 
 from ...warehouse.tables.matching import RUNS
-from ..geometry import Flags, Floats, Integers, to_points
-from ..network.candidates import Candidates, find_candidates
+from ..geometry import Flags, Integers
 from ..network.network import Network
 from ..settings.network import MatchingSettings
-from .assignments import find_assignments, pattern_choices
+from .assignments import find_assignments
 from .layovers import flag_layovers, near_terminal
 from .legs import Legs, forward_legs
+from .placing import place_pings
 from .runs import runs_among
-from .shortest_path import cheapest_chains, place_costs
-
-# A standing receiver's heading is noise.
-_MOVING_KMH = 5.0
 
 
 @dataclass(frozen=True)
@@ -33,8 +29,7 @@ def match_pings(pings: pl.DataFrame, network: Network, settings: MatchingSetting
     """Matches cleaned pings, sorted by vehicle and time. No vehicle's result depends on the others."""
     time_s = pings["recorded_at"].dt.epoch("us").to_numpy() / 1e6
     assignments = find_assignments(pings, network)
-    candidates, picks, begins = _choose(pings, time_s, assignments, network, settings)
-    placed = Candidates(*(column[picks] for column in candidates))
+    placed, begins, near_path = place_pings(pings, time_s, assignments, network, settings)
     legs = forward_legs(placed, begins)
     layover = flag_layovers(legs, time_s[placed.point], network, settings)
     runs = runs_among(legs, layover, pings["recorded_at"], assignments, network)
@@ -51,28 +46,9 @@ def match_pings(pings: pl.DataFrame, network: Network, settings: MatchingSetting
         *_places(legs, network)[_or_null(row)],
         layover=pl.Series(np.append(layover, False)[row]),
         run_id=runs["run_id"].gather(_or_null(run)),
-        reason=_reasons(candidates, run >= 0, row >= 0),
+        reason=_reasons(near_path, run >= 0, row >= 0),
     )
     return Matched(matched, runs[[name for name in RUNS.column_names if name != "service_date"]])
-
-
-def _choose(
-    pings: pl.DataFrame,
-    time_s: Floats,
-    assignments: pl.DataFrame,
-    network: Network,
-    settings: MatchingSettings,
-) -> tuple[Candidates, Integers, Flags]:
-    """The pings' candidates, the chosen ones, and which of those begin a chain."""
-    drawn = network.patterns["drawn_from_stops"].to_numpy()
-    tolerance_m = np.where(drawn, float(settings.max_off_drawn_path_m), float(settings.max_off_path_m))
-    points = to_points(pings["lat"].to_numpy(), pings["lon"].to_numpy())
-    candidates = find_candidates(points, pattern_choices(pings, assignments, network), network.paths, tolerance_m)
-    # Many receivers report 0 for a heading that they don't know.
-    reported, speed_kmh = pl.col("bearing_deg").cast(pl.Float64), pl.col("speed_kmh").cast(pl.Float64)
-    bearing_deg = pings.select(pl.when(reported != 0, speed_kmh.fill_null(np.inf) > _MOVING_KMH).then(reported))
-    costs = place_costs(candidates, bearing_deg.to_series().to_numpy(), tolerance_m)
-    return candidates, *cheapest_chains(points, time_s, assignments["first"].to_numpy(), candidates, costs, tolerance_m)
 
 
 def _places(legs: Legs, network: Network) -> pl.DataFrame:
@@ -91,10 +67,9 @@ def _places(legs: Legs, network: Network) -> pl.DataFrame:
     )
 
 
-def _reasons(candidates: Candidates, in_run: Flags, matched: Flags) -> pl.Series:
+def _reasons(near_path: Flags, in_run: Flags, matched: Flags) -> pl.Series:
     """Why a ping is unmatched: it is far from every path that it may be on, near one but in no run, or inside a run."""
-    reason = np.zeros(len(matched), dtype=np.int8)
-    reason[candidates.point] = 1
+    reason = near_path.astype(np.int8)
     reason[in_run] = 2
     reason[matched] = -1
     return pl.Series(["off_route", "deadhead", "detour"]).gather(_or_null(reason))

@@ -1,5 +1,6 @@
 """The places where paths pass near a point: a ping, a signal or a stop."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,14 +37,18 @@ class Candidates(NamedTuple):
 
 def find_candidates(points: Floats, choices: Choices, paths: Paths, radius_m: Floats) -> Candidates:
     """Every local minimum of the distance from a point to one of its patterns, within that pattern's radius."""
-    lines = paths.first, _segments(paths), _balls(paths, _BALL), _balls(paths, _BALL * _BALL)
     room = 2 * len(points) + 1
     while True:
         owners, measures = np.empty((2, room), dtype=np.int64), np.empty((3, room))
-        found, searched = _scan(points, *choices, *lines, radius_m, owners, measures)
+        found, searched = _scan(points, *choices, paths.first, *_index(paths), radius_m, owners, measures)
         if searched == len(points):
-            return Candidates(*owners[:, :found], *measures[:, :found])
+            return Candidates._make([*owners[:, :found], *measures[:, :found]])
         room *= max(2, min(8, len(points) // (searched + 1) + 1))
+
+
+@lru_cache(maxsize=1)
+def _index(paths: Paths) -> tuple[Floats, Floats, Floats]:
+    return _segments(paths), _balls(paths, _BALL), _balls(paths, _BALL * _BALL)
 
 
 def _segments(paths: Paths) -> Floats:

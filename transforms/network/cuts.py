@@ -30,11 +30,13 @@ def pieces_between(cuts: pl.DataFrame) -> pl.DataFrame:
 
 def link_cuts(signals: pl.DataFrame, served: pl.DataFrame, patterns: pl.DataFrame) -> pl.DataFrame:
     """pattern, along_m, key, name and signal_id of the links' ends: the signals, and the ends of each path."""
+    by_pattern = served.group_by("pattern", maintain_order=True)
     ends = [
-        served.unique("pattern", keep=keep, maintain_order=True).select(
-            "pattern", "name", along_m=along_m, key=pl.format(f"{keep} {{}}", "key")
+        stops.select("pattern", "name", along_m=along_m, key=pl.format(f"{end} {{}}", "key"))
+        for end, stops, along_m in (
+            ("first", by_pattern.first(), pl.lit(0.0)),
+            ("last", by_pattern.last(), pl.lit(patterns["length_m"])),
         )
-        for keep, along_m in (("first", pl.lit(0.0)), ("last", patterns["length_m"]))
     ]
     columns = ["pattern", "along_m", "key", "name", "signal_id"]
     # A signal at the very end of a path stands in for that end.

@@ -57,7 +57,7 @@ def find_patterns(feed: Feed) -> tuple[list[Pattern], pl.DataFrame]:
         stop_ids = [stop for stop in variant["stops"].split(_SEPARATOR) if stop in stop_points]
         stops = np.array([stop_points[stop] for stop in stop_ids])
         pattern = _pattern(variant, stop_ids, stops, shapes.get(variant["shape_id"]), stop_names)
-        pattern_ids.append(pattern and patterns.setdefault(pattern.pattern_id, pattern).pattern_id)
+        pattern_ids.append(patterns.setdefault(pattern.pattern_id, pattern).pattern_id if pattern else None)
     if not patterns:
         raise ConfigurationError("The schedule has no bus trip that runs between two stops with positions.")
     if drawn := sum(pattern.drawn_from_stops for pattern in patterns.values()):
