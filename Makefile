@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt
 
-.PHONY: demo test lint types pins
+.PHONY: demo test lint types bench docs pins
 
 demo: .venv/core
 	$(BIN)/buswave demo demo-site
@@ -21,6 +21,15 @@ types: .venv/all
 	@mkdir -p .venv/source && ln -sfn "$(CURDIR)" .venv/source/buswave
 	cd .venv/source && ../bin/mypy --config-file buswave/pyproject.toml buswave/*.py \
 		$(addprefix buswave/,cli flows dashboards models transforms warehouse)
+
+bench: .venv/all
+	$(INSTALL) --editable '.[bench]'
+	$(BIN)/python benchmarks/night.py
+	$(BIN)/python benchmarks/year.py
+	$(BIN)/python benchmarks/matching.py
+
+docs: .venv/core
+	$(BIN)/python -P -m buswave.warehouse.dictionary > docs/tables.md
 
 pins: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \

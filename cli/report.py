@@ -1,0 +1,18 @@
+"""`buswave report`: a corridor's brief as one HTML file."""
+
+import argparse
+import sys
+
+from ..dashboards.report import corridor_report
+from ..warehouse.site import Site
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("site", metavar="SITE", help="the site's folder")
+    parser.add_argument("corridor", metavar="CORRIDOR", help="a corridor's id, from the table `corridors`")
+
+
+def run(args: argparse.Namespace) -> int:
+    report = corridor_report(Site.existing(args.site), args.corridor)
+    sys.stdout.buffer.write(report.encode())  # The page declares UTF-8, whatever the terminal's encoding.
+    return 0

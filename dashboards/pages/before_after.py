@@ -1,0 +1,133 @@
+"""Whether a change on a corridor made a measurable difference."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import altair as alt
+import polars as pl
+import streamlit as st
+
+from ...models.estimation.before_after import CONFIDENCE, FEWEST_DAYS, Change, Comparison, compare, like_days
+from ...transforms.periods import Calendar
+from ...warehouse.tables.speeds import SUBLINK_PROFILES
+from .. import blocks, charts
+from ..blocks import Figure
+from ..controls import _day_in_url as day_in_url
+from ..controls import choose, keep_in_url
+from ..palette import BLUE, GREY
+from ..view import View
+from ..wording import counted, day_text
+
+MEASURE_NAMES = {
+    "travel_s": "Travel time",
+    "spread_s": "Spread of travel time",
+    "stopped_s": "Time at signals",
+}
+
+
+def show(view: View) -> None:
+    days_off = view.filters.period == "weekend"
+    kind = "weekends and holidays" if days_off else "working days"
+    blocks.title(
+        "Before and after",
+        f"Compares {kind} up to {view.settings.window_days} days either side of a change. The date filter is not used.",
+    )
+    corridors = view.query("before_after_corridors")
+    if corridors.is_empty():
+        blocks.notice("There is no corridor to compare.", "The Corridors page says what it takes to find them.")
+        return
+    left, right = st.columns([3, 2])
+    with left:
+        corridor_id = choose("Corridor", "corridor", dict(corridors.select("corridor_id", "name").rows()))
+    since = corridors.filter(corridor_id=corridor_id)["in_effect_since"].item()
+    with right:
+        changed_on = _choose_date(corridor_id, since)
+    if changed_on is None:
+        blocks.notice("Pick the date of the change.", "`in_effect_since` in the corridor’s file would set it.")
+        return
+
+    comparison = _compared(view, corridor_id, changed_on, days_off=days_off)
+    after = int(comparison.days["after"].sum())
+    counts = f"{counted(comparison.days.height - after, 'day')} before and {after} after"
+    if not comparison.changes:
+        published = view.snapshot.days
+        blocks.notice(
+            "Too few days to compare.",
+            f"It takes {FEWEST_DAYS} {kind} with buses on each side of {day_text(changed_on)}. The data run from "
+            f"{day_text(published[0])} to {day_text(published[-1])}: add dumps, or pick another date.",
+        )
+        return
+    _show_verdict(comparison, counts)
+    _show_days(view, comparison)
+
+
+def _choose_date(corridor_id: str, since: date | None) -> date | None:
+    key = f"changed_on_{corridor_id}"
+    st.session_state.setdefault(key, day_in_url("changed") or since)
+    chosen = st.date_input("Date of the change", None, date(1990, 1, 1), date(2100, 1, 1), key, format="YYYY-MM-DD")
+    keep_in_url("changed", str(chosen) if chosen and chosen != since else None)
+    return chosen
+
+
+def _compared(view: View, corridor_id: str, changed_on: date, *, days_off: bool) -> Comparison:
+    settings, reach = view.settings, timedelta(days=view.settings.window_days)
+    calendar = Calendar(view.snapshot.timezone, settings.periods, settings.holidays)
+    days = like_days(view.snapshot.days, changed_on, calendar, settings.window_days, days_off=days_off)
+    around = replace(view, filters=replace(view.filters, first_day=changed_on - reach, last_day=changed_on + reach))
+    passes = around.query("before_after_passes", corridor_id=corridor_id).filter(pl.col("service_date").is_in(days))
+    all_routes = replace(around, filters=replace(around.filters, route_id=None, direction_id=None))
+    control = view.query("before_after_control", corridor_id=corridor_id)
+    elsewhere = all_routes.scan(SUBLINK_PROFILES).join(control.lazy(), on="sublink_id", how="semi")
+    return compare(passes, elsewhere, changed_on)
+
+
+def _figure(name: str, change: Change) -> Figure:
+    value = f"{abs(change.change_s):.0f} s {'more' if change.change_s > 0 else 'less'}"
+    detail = (
+        f"{change.before_s:.0f} s before, {change.after_s:.0f} s after. "
+        f"{CONFIDENCE:.0%} interval of the net change: {change.low_s:+.1f} to {change.high_s:+.1f} s."
+    )
+    return Figure(name, value if change.is_clear else "No clear change", detail, "measured")
+
+
+def _show_verdict(comparison: Comparison, counts: str) -> None:
+    travel = comparison.changes["travel_s"]
+    if travel.is_clear:
+        lead = f"Buses take {abs(travel.change_s) / travel.before_s:.0%} {'longer' if travel.change_s > 0 else 'less time'}."
+        text = f"That is more than days differ by chance, over {counts}."
+    else:
+        lead, text = (
+            "No clear change in travel time.",
+            f"Over {counts}, the difference is within what days differ by chance.",
+        )
+    blocks.notice(lead, text)
+    if comparison.control_change is None:
+        blocks.notice(
+            "No control.",
+            "Other streets were not measured on these days, so a change all over town would count too.",
+            "warning",
+        )
+    else:
+        blocks.note(
+            f"Travel time on the rest of the network changed by {comparison.control_change:+.1%}; that is taken out."
+        )
+    blocks.figures(_figure(MEASURE_NAMES[measure], change) for measure, change in comparison.changes.items())
+
+
+def _show_days(view: View, comparison: Comparison) -> None:
+    blocks.heading(
+        "Day by day",
+        "measured",
+        "Seconds for the average bus from end to end, evened out for the mix of hours and directions. The spread is the "
+        "standard deviation within the day: less is more reliable.",
+    )
+    days = comparison.days.with_columns(side=pl.when("after").then(pl.lit("After")).otherwise(pl.lit("Before")))
+    rows, x = charts.by_day(days)
+    for column, (measure, name) in zip(st.columns(len(MEASURE_NAMES)), MEASURE_NAMES.items(), strict=True):
+        with column:
+            y = alt.Y(f"{measure}:Q", title=f"{name} (s)", scale=alt.Scale(zero=False))
+            points = alt.Chart(rows).mark_circle(size=70, opacity=1)
+            tooltip = ["day:O", alt.Tooltip(f"{measure}:Q", title=name, format=".0f"), "passes:Q"]
+            charts.draw(points.encode(x, y, charts.coloured("side", {"Before": GREY, "After": BLUE}), tooltip=tooltip))
+    named = {f"{name} (s)": pl.col(measure) for measure, name in MEASURE_NAMES.items()}
+    blocks.table(view, days.select(Day="service_date", Side="side", Buses="passes", **named), "before-and-after")

@@ -1,0 +1,7 @@
+-- The sub-links that a change on the corridor leaves alone: those of links that touch none of its signals.
+WITH own AS (SELECT signal_id FROM corridor_signals WHERE corridor_id = $corridor_id)
+SELECT sublink_id
+FROM sublinks
+JOIN links USING (link_id)
+WHERE NOT EXISTS (FROM own WHERE signal_id IN (from_signal, to_signal))
+    AND link_id NOT IN (SELECT link_id FROM corridor_links WHERE corridor_id = $corridor_id)

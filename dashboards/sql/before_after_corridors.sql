@@ -1,0 +1,6 @@
+-- Every corridor, those with a file first, and when its newest timings went on the street.
+SELECT corridor_id, name, max(in_effect_since) AS in_effect_since
+FROM corridors
+LEFT JOIN corridor_files USING (corridor_id)
+GROUP BY corridor_id, name, source
+ORDER BY source DESC, name

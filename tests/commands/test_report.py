@@ -1,0 +1,41 @@
+"""`buswave report`."""
+
+import re
+import shutil
+from dataclasses import replace
+
+import polars as pl
+
+from buswave.warehouse.parquet import write_tables
+from buswave.warehouse.site import Site
+from buswave.warehouse.store import open_store
+from buswave.warehouse.tables.network import SIGNALS, STOPS
+from support.sites import buswave, query
+
+
+def test_the_brief_stands_alone_and_has_each_periods_offsets(demo_site):
+    page = buswave("report", demo_site, "harbor-avenue").stdout
+    assert page.count("<svg") == 4
+    assert not re.search(r"<script|<link|src=|href=|url\((?!#)", page)
+    verdicts = query(demo_site, "SELECT verdict FROM recommended_plans")
+    assert len(verdicts) == 2
+    assert all(verdict in page for (verdict,) in verdicts)
+
+
+def test_names_show_as_typed(demo_site, tmp_path):
+    with open_store(Site(shutil.copytree(demo_site, tmp_path / "site"))) as store:
+        renamed = {
+            table: store.snapshot.read(table).with_columns(name=pl.lit("<b>x</b> *y*")) for table in (STOPS, SIGNALS)
+        }
+        streets = store.draft.bundles["streets"]
+        store.put("streets", replace(streets, files=streets.files | write_tables(store.folder, "all", renamed)))
+        store.publish()
+    page = buswave("report", tmp_path / "site", "harbor-avenue").stdout
+    assert "&lt;b&gt;x&lt;/b&gt; *y*" in page
+    assert "<b>x" not in page
+
+
+def test_an_unknown_corridor_gets_a_suggestion(demo_site):
+    done = buswave("report", demo_site, "harbour-avenue")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "harbor-avenue" in done.stderr

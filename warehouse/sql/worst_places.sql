@@ -1,0 +1,4 @@
+SELECT sublinks.name AS place, links.name AS link, sublink_time_lost.*
+FROM sublink_time_lost
+LEFT JOIN sublinks USING (sublink_id)
+LEFT JOIN links USING (link_id)
