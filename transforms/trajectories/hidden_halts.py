@@ -12,7 +12,7 @@ import numpy as np
 from .compiling import compiled
 from .driving import CRUISING
 from .kinematics import leg_time, peak_speed
-from .records import QUEUE_REACH_M, STANDING_MS, STOP_LINE_M, STOP_SCATTER_M, Driving
+from .records import QUEUE_REACH_M, STANDING_MS, STOP_LINE_M, STOP_SCATTER_M, Driving, Record
 
 # `mean_s` and `variance_s2` describe the standing to be expected of a bus that halts there.
 SPOT = np.dtype([(name, "f8") for name in ("along_m", "speed_ms", "odds", "mean_s", "variance_s2")])
@@ -39,7 +39,7 @@ _EARLY_ERRORS = 3.0  # a bus beats its running time by at most this many standar
 
 
 @compiled
-def list_spots(start: np.void, end: np.void, places: np.ndarray, driving: Driving, spots: np.ndarray) -> int:
+def list_spots(start: Record, end: Record, places: np.ndarray, driving: Driving, spots: np.ndarray) -> int:
     """Fill `spots` in order, the two pings first and last, and return their number.
 
     `places` begins at the first that is not well behind `start`.
@@ -93,7 +93,7 @@ def _insert_spot(spots: np.ndarray, count: int, along_m: float, odds: float, mea
 
 
 @compiled
-def _ping_spot(spot: np.void, ping: np.void, places: np.ndarray) -> None:
+def _ping_spot(spot: Record, ping: Record, places: np.ndarray) -> None:
     """A standing ping sees part of its halt. The longer the halt has been seen, the less of it is left."""
     spot.along_m, spot.speed_ms, spot.odds, spot.mean_s, spot.variance_s2 = ping.along_m, ping.speed_ms, 1.0, 0.0, 0.0
     if ping.speed_ms < STANDING_MS:
@@ -108,20 +108,20 @@ def _ping_spot(spot: np.void, ping: np.void, places: np.ndarray) -> None:
 
 
 @compiled
-def _cruising_speed(start: np.void, end: np.void) -> float:
+def _cruising_speed(start: Record, end: Record) -> float:
     """The speed that the bus held between two pings wherever it had room."""
     mean_ms = (end.along_m - start.along_m) / (end.time_s - start.time_s)
     return max((start.cruise_ms + end.cruise_ms) / 2, start.speed_ms, end.speed_ms, mean_ms)
 
 
 @compiled
-def running_variance(running_s: float, start: np.void, end: np.void, driving: Driving) -> float:
+def running_variance(running_s: float, start: Record, end: Record, driving: Driving) -> float:
     """Of the time that the legs take: from the cruising speed, and from the pings' positions."""
     return (start.cruise_spread * running_s) ** 2 + 2 * (driving.gps_error_m / start.cruise_ms) ** 2 + 0.25
 
 
 @compiled
-def weigh_stories(start: np.void, end: np.void, spots: np.ndarray, driving: Driving, stories: np.ndarray) -> int:
+def weigh_stories(start: Record, end: Record, spots: np.ndarray, driving: Driving, stories: np.ndarray) -> int:
     """Fill `stories` with the likeliest and return their number. The first has no hidden halt.
 
     Each weight is a density over the time between the pings. A beam search: every story so far is tried with each
@@ -164,7 +164,7 @@ def weigh_stories(start: np.void, end: np.void, spots: np.ndarray, driving: Driv
 
 
 @compiled
-def _weigh(story: np.void, start: np.void, end: np.void, spots: np.ndarray, driving: Driving) -> None:
+def _weigh(story: Record, start: Record, end: Record, spots: np.ndarray, driving: Driving) -> None:
     cruise_ms, behind = _cruising_speed(start, end), spots[0]
     odds, running_s, mean_s, variance = 1.0, 0.0, behind.mean_s, behind.variance_s2
     for index in range(1, len(spots)):

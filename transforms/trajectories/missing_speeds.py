@@ -14,7 +14,7 @@ from .hidden_halts import (
     list_spots,
     weigh_stories,
 )
-from .records import PING, QUEUE_REACH_M, STOP_LINE_M, STOP_SCATTER_M, Driving
+from .records import PING, QUEUE_REACH_M, STOP_LINE_M, STOP_SCATTER_M, Driving, Record
 
 _STATES = (0.0, 0.55, 1.0)  # as shares of the cruising speed
 _CHANGING_ODDS = 0.5  # of a ping on a ramp, against one at cruising speed
@@ -58,12 +58,12 @@ def infer_speeds(
 
 
 @compiled
-def _speed(ping: np.void, state: int) -> float:
+def _speed(ping: Record, state: int) -> float:
     return _STATES[state] * ping.cruise_ms if math.isnan(ping.speed_ms) else ping.speed_ms
 
 
 @compiled
-def _presence(ping: np.void, places: np.ndarray, gps_error_m: float) -> float:
+def _presence(ping: Record, places: np.ndarray, gps_error_m: float) -> float:
     """Seconds that a bus spends on a metre of street there, in the ping's state."""
     if ping.speed_ms:
         return (1.0 if ping.speed_ms >= ping.cruise_ms else _CHANGING_ODDS) / ping.speed_ms
@@ -84,7 +84,7 @@ def _presence(ping: np.void, places: np.ndarray, gps_error_m: float) -> float:
 
 @compiled
 def _arrival_density(
-    start: np.void, end: np.void, places: np.ndarray, driving: Driving, spots: np.ndarray, stories: np.ndarray
+    start: Record, end: Record, places: np.ndarray, driving: Driving, spots: np.ndarray, stories: np.ndarray
 ) -> float:
     """Of the time between the pings, given their speeds, over all stories."""
     count = list_spots(start, end, places, driving, spots)

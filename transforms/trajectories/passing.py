@@ -5,7 +5,7 @@ import numpy as np
 from .compiling import compiled
 from .hidden_halts import MOST_SPOTS, list_spots, running_variance, weigh_stories
 from .kinematics import leg_time, time_into_leg
-from .records import HALT, QUEUE_REACH_M, SAME_PLACE_M, Driving
+from .records import HALT, QUEUE_REACH_M, SAME_PLACE_M, Driving, Record
 
 _WORTH_TELLING = 0.15  # stories lighter than this share of the heaviest are dropped, so a skipped stop gets exactly 0
 _LEAST_RUNNING = 0.02  # of the time between two pings: a bus that moved took some time over it
@@ -46,8 +46,8 @@ def drive(
 
 @compiled
 def _average(
-    start: np.void,
-    end: np.void,
+    start: Record,
+    end: Record,
     spots: np.ndarray,
     stories: np.ndarray,
     driving: Driving,
@@ -78,9 +78,9 @@ def _average(
 
 @compiled
 def _tell(
-    story: np.void,
-    start: np.void,
-    end: np.void,
+    story: Record,
+    start: Record,
+    end: Record,
     spots: np.ndarray,
     driving: Driving,
     marks: np.ndarray,
@@ -114,7 +114,7 @@ def _tell(
 
 
 @compiled
-def _share_of_slack(slack_s: float, spot: np.void, story: np.void) -> tuple[float, float]:
+def _share_of_slack(slack_s: float, spot: Record, story: Record) -> tuple[float, float]:
     """The mean and variance of one halt's standing, given the sum of them all.
 
     Up to the expected sum the halts share in proportion to their means; beyond it, to their variances.

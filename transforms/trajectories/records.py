@@ -1,8 +1,10 @@
 """The records that the compiled steps pass to each other. Distances run along the pattern."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+
+Record: TypeAlias = Any  # one element of a structured array; compiled code reads its fields as attributes
 
 TICK_S = 1 / 64  # results are whole ticks, which are exact both as floats and in microseconds, so sums are too
 STANDING_MS = 0.3  # a receiver at rest seldom reports exactly zero

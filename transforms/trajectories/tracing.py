@@ -56,8 +56,8 @@ def trace(
 def _calibrate(pings: np.ndarray, usual_rates_ms2: tuple[float, float]) -> Driving:
     error_m = gps_error(pings)
     set_cruising_speeds(pings, error_m)
-    acceleration_ms2 = fit_rate(pings, np.int64(1), usual_rates_ms2[0], _ACCELERATION_SPREAD, error_m)
-    braking_ms2 = fit_rate(pings, np.int64(-1), usual_rates_ms2[1], _BRAKING_SPREAD, error_m)
+    acceleration_ms2 = fit_rate(pings, 1, usual_rates_ms2[0], _ACCELERATION_SPREAD, error_m)
+    braking_ms2 = fit_rate(pings, -1, usual_rates_ms2[1], _BRAKING_SPREAD, error_m)
     return Driving(acceleration_ms2, braking_ms2, error_m)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .compiling import compiled
 from .hidden_halts import DWELL_S
-from .records import QUEUE_REACH_M, STOP_LINE_M, Driving
+from .records import QUEUE_REACH_M, STOP_LINE_M, Driving, Record
 
 _ZONE_BEFORE_M, _ZONE_AFTER_M = 35.0, 25.0  # a halt this near may have served the stop; a second bus stands behind
 _SAME_BERTH_M = 8.0
@@ -85,7 +85,7 @@ def _berth(halts: np.ndarray, first: int, stop_m: float, next_stop_m: float, gps
 
 
 @compiled
-def _seen_whole(pings: np.ndarray, mark: np.void, berth: np.ndarray) -> bool:
+def _seen_whole(pings: np.ndarray, mark: Record, berth: np.ndarray) -> bool:
     """Whether the pings cover the call from arrival to departure."""
     if len(berth):
         inside = pings[0].along_m < berth[0].along_m and berth[-1].along_m < pings[-1].along_m
@@ -95,7 +95,7 @@ def _seen_whole(pings: np.ndarray, mark: np.void, berth: np.ndarray) -> bool:
 
 
 @compiled
-def _describe_visit(visit: np.void, mark: np.void, place: np.void, halts: np.ndarray, begin: int, end: int) -> None:
+def _describe_visit(visit: Record, mark: Record, place: Record, halts: np.ndarray, begin: int, end: int) -> None:
     standing_s = variance = 0.0
     for halt in halts[begin:end]:
         standing_s, variance = standing_s + halt.standing_s, variance + halt.variance_s2
@@ -107,7 +107,7 @@ def _describe_visit(visit: np.void, mark: np.void, place: np.void, halts: np.nda
 
 
 @compiled
-def _wait_chance(place: np.void, halts: np.ndarray, begin: int, end: int) -> float:
+def _wait_chance(place: Record, halts: np.ndarray, begin: int, end: int) -> float:
     """That the next signal held the bus at the stop: high at the stop line, and where its queue was seen to reach."""
     if place.to_signal_m > _SIGNAL_REACH_M:
         return 0.0
@@ -122,7 +122,7 @@ def _wait_chance(place: np.void, halts: np.ndarray, begin: int, end: int) -> flo
 
 
 @compiled
-def _take_out_red(visit: np.void, usual_s: float) -> None:
+def _take_out_red(visit: Record, usual_s: float) -> None:
     """Replace the dwell by its expected value, given that the standing may have ended with a wait for green.
 
     Dwell is gamma distributed about the run's usual one. The wait, where there is one, is uniform.
