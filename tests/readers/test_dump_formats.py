@@ -76,6 +76,7 @@ SAVINGS = {
         "AVL export, March\n\n" + "".join(LINES[:9]) + ",,,,,,\n \n" + "".join(LINES[9:])
     ).encode(),
     "headings as words": csv_text(header=["Bus No", "GPS Time", "LAT", "Lng", "Speed (km/h)", "Line", "Trip"]).encode(),
+    "a row of units": "".join([LINES[0], "-,-,deg,deg,km/h,-,-\n", *LINES[1:]]).encode(),
     "ids as decimals": csv_text([[f"{row[0]}.0", *row[1:]] for row in cells()]).encode(),
     "gzip": gzip.compress(TEXT.encode()),
     "bzip2": bz2.compress(TEXT.encode()),

@@ -100,7 +100,7 @@ def find_header(rows: Sequence[Sequence[str]], known: KnownName) -> Header:
     below = [place for place in filled if place > best][:2]
     if len(below) == 2 and _is_units_row(cells[below[0]], cells[below[1]]):
         last = below[0]
-        units = [unit.strip("()[]") for unit in cells[last]] + [""] * len(names)
+        units = [unit.strip("()[]-") for unit in cells[last]] + [""] * len(names)
         names = [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=False)]
     return Header(distinct_names(names), last + 1, scores.get(best, 0), True)
 
