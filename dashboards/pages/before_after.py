@@ -93,7 +93,8 @@ def _figure(name: str, change: Change) -> Figure:
 def _show_verdict(comparison: Comparison, counts: str) -> None:
     travel = comparison.changes["travel_s"]
     if travel.is_clear:
-        lead = f"Buses take {abs(travel.change_s) / travel.before_s:.0%} {'longer' if travel.change_s > 0 else 'less time'}."
+        share = travel.change_s / travel.before_s
+        lead = f"Buses take {abs(share):.0%} {'longer' if share > 0 else 'less time'}."
         text = f"That is more than days differ by chance, over {counts}."
     else:
         lead, text = (
@@ -118,8 +119,8 @@ def _show_days(view: View, comparison: Comparison) -> None:
     blocks.heading(
         "Day by day",
         "measured",
-        "Seconds for the average bus from end to end, evened out for the mix of hours and directions. The spread is the "
-        "standard deviation within the day: less is more reliable.",
+        "Seconds for the average bus from end to end, evened out for the mix of hours and directions. The spread is "
+        "the standard deviation within the day: less is more reliable.",
     )
     days = comparison.days.with_columns(side=pl.when("after").then(pl.lit("After")).otherwise(pl.lit("Before")))
     rows, x = charts.by_day(days)

@@ -55,7 +55,7 @@ def like_days(
 
 
 def compare(passes: pl.DataFrame, elsewhere: pl.LazyFrame, changed_on: date) -> Comparison:
-    """`passes` has service_date, direction, hour, travel_s and stopped_s; `elsewhere` is `sublink_profiles` off the corridor."""
+    """`passes`: service_date, direction, hour, travel_s, stopped_s. `elsewhere`: other streets' `sublink_profiles`."""
     after = (pl.col("service_date") > changed_on).alias("after")
     days = _corridor_days(passes.with_columns(after))
     if min(days["after"].sum(), (~days["after"]).sum()) < FEWEST_DAYS:

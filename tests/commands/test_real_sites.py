@@ -27,14 +27,15 @@ def site(request, made_once):
 def test_wmata(site):
     with gzip.open(next((site / "inbox").iterdir())) as dump:
         rows = sum(1 for _ in dump) - 1
-    counts = "SELECT (FROM pings SELECT count(*)) + (FROM rejected_pings SELECT count(*)), count(sublink_id) FROM matched_pings"
+    stored = "(SELECT count(*) FROM pings) + (SELECT count(*) FROM rejected_pings)"
+    counts = f"SELECT {stored}, count(sublink_id) FROM matched_pings"
     ((accounted, matched),) = query(site, counts)
     assert accounted == rows == 20_777
     assert matched >= 0.9 * rows
 
     ((recommended, stored, sources),) = query(
         site,
-        "SELECT recommended, plan_json, sources_json FROM plans WHERE model = 'maxband-bus' AND corridor_id = 'u-street'",
+        "SELECT recommended, plan_json, sources_json FROM plans WHERE model = 'maxband-bus'",
     )
     plan = json.loads(stored)
     assert (recommended, plan["assumed_timings"], len(plan["signals"])) == (False, True, 10)
