@@ -1,6 +1,8 @@
 """`buswave dashboard`: serves the pages until it is interrupted."""
 
 import argparse
+import sys
+from functools import partial
 
 from ..dashboards.server import ADDRESS, check_port, serve
 from ..transforms.settings.site import load_settings
@@ -16,9 +18,6 @@ def run(args: argparse.Namespace) -> int:
     site = Site.existing(args.site)
     load_settings(site)  # A wrong setting is better told here than on the first page.
     check_port(args.port)
-    serve(
-        site,
-        args.port,
-        lambda: print(f"The dashboard is at http://{ADDRESS}:{args.port} (Ctrl+C stops it).", flush=True),
-    )
+    greeting = f"The dashboard is at http://{ADDRESS}:{args.port} (Ctrl+C stops it)."
+    serve(site, args.port, partial(print, greeting, file=sys.stdout, flush=True))
     return 0

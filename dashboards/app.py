@@ -22,6 +22,7 @@ PAGES = {
     "corridors": ("Corridors", "route"),
     "timing-plans": ("Timing plans", "traffic"),
     "priority-and-lanes": ("Priority and lanes", "directions_bus"),
+    "before-after": ("Before and after", "compare_arrows"),
     "data-quality": ("Data quality", "fact_check"),
 }
 WATCH_EVERY_S = 60
@@ -30,22 +31,24 @@ WATCH_EVERY_S = 60
 def main(folder: str) -> None:
     """Draws the page that the URL asks for, from whatever is published at this moment."""
     site = Site(Path(folder))
-    st.set_page_config(f"Buswave: {site.folder.name}", ":material/directions_bus:", layout="wide")
+    st.set_page_config(f"Buswave: {site.folder.name}", "\N{BUS}", layout="wide")
     st.html(blocks.STYLE)
     pages = [
-        st.Page(
-            partial(_show, site, path),
-            title=title,
-            icon=f":material/{icon}:",
-            url_path=path,
-            default=path == "overview",
-        )
+        st.Page(partial(show_page, site, path), title=title, icon=f":material/{icon}:", url_path=path)
         for path, (title, icon) in PAGES.items()
     ]
-    st.navigation(pages).run()
+    # Streamlit serves its default page at the root only, so that page just leads on to the first.
+    root = st.Page(
+        lambda: st.switch_page(pages[0], query_params=st.query_params.to_dict()),
+        title="Buswave",
+        default=True,
+        visibility="hidden",
+    )
+    st.navigation([root, *pages]).run()
 
 
-def _show(site: Site, path: str) -> None:
+def show_page(site: Site, path: str) -> None:
+    """Draws one of PAGES and the filters; on a site with no published day, what to supply."""
     try:
         manifest = load_manifest(site.warehouse / PUBLISHED)
         with st.sidebar:
@@ -54,7 +57,7 @@ def _show(site: Site, path: str) -> None:
         if view and view.snapshot.days:
             with st.sidebar:
                 view = filtered(view)
-                blocks.note(f"Times are local ({view.snapshot.timezone}).")
+                blocks.note(f"Site: {site.folder.name}. Times are local ({view.snapshot.timezone}).")
             import_module(f".pages.{path.replace('-', '_')}", __package__).show(view)
         else:
             _show_empty_site(site, path, view)

@@ -17,10 +17,11 @@ from markupsafe import Markup
 from ..warehouse.exports import write_export
 from .palette import BLUE, GREY, INK, ORANGE, Scale
 from .view import View
-from .wording import amount_text, day_text
+from .wording import amount_text, day_text, decimals_for
 
 Basis = Literal["measured", "imputed", "predicted", "assumed"]
 SHOWN_ROWS = 200
+_ROWS_IN_SIGHT = 10  # More make a table scroll.
 _MEDIA_TYPES = {".csv": "text/csv", ".geojson": "application/geo+json"}
 
 STYLE = f"""<style>
@@ -43,7 +44,11 @@ STYLE = f"""<style>
 .bw-table table {{ width: 100%; border-collapse: collapse; font-size: .9rem }}
 .bw-table th {{ position: sticky; top: 0; background: #f0f2f5; text-align: left; vertical-align: bottom }}
 .bw-table th, .bw-table td {{ padding: .35rem .6rem; border-bottom: 1px solid #e4e8ec; white-space: pre-line }}
-.bw-table .number {{ text-align: right; font-variant-numeric: tabular-nums }}
+.bw-table .number {{ text-align: right; font-variant-numeric: tabular-nums; width: 5.8rem }}
+.bw-table .number + .text {{ padding-left: 1.4rem }}
+.bw-table .number:first-child {{ width: 3rem }}
+.bw-table td.text {{ min-width: 7rem }}
+.bw-table th {{ line-height: 1.25; font-size: .82rem }}
 .bw-legend {{ display: flex; flex-wrap: wrap; gap: .2rem 1rem; font-size: .875rem }}
 .bw-legend i {{ font-style: normal; font-weight: 700; margin-right: .3rem }}
 </style>"""
@@ -113,15 +118,16 @@ def table(view: View, rows: pl.DataFrame, name: str, shown: int = SHOWN_ROWS, *,
     """
     visible = rows.select(pl.exclude("^.*_id$")).head(shown)
     kinds = ["number" if dtype.is_numeric() else "text" for dtype in visible.dtypes]
+    texts = zip(*(_column_texts(column, exact) for column in visible), strict=True)
 
     def row(tag: str, cells: Iterable[object]) -> Markup:
         cell = Markup('<{0} class="{1}">{2}</{0}>')
-        drawn = (cell.format(tag, kind, _cell_text(value, exact)) for kind, value in zip(kinds, cells, strict=True))
+        drawn = (cell.format(tag, kind, value) for kind, value in zip(kinds, cells, strict=True))
         return Markup("<tr>{}</tr>").format(Markup().join(drawn))
 
-    body = Markup().join(row("td", cells) for cells in visible.rows())
+    body = Markup().join(row("td", cells) for cells in texts)
     _show('<div class="bw-table" tabindex="0"><table>{}{}</table></div>', row("th", visible.columns), body)
-    label = f"Download all {rows.height:,} rows as CSV" if rows.height > shown else "Download CSV"
+    label = f"Download all {rows.height:,} rows as CSV" if rows.height > min(shown, _ROWS_IN_SIGHT) else "Download CSV"
     download(view, label, f"{name}.csv", lambda: rows)
 
 
@@ -141,13 +147,23 @@ def download(view: View, label: str, file_name: str, rows: Callable[[], pl.DataF
     )
 
 
-def _cell_text(value: object, exact: bool) -> str:
+def _column_texts(column: pl.Series, exact: bool) -> list[str]:
+    """All of a column's numbers have the same decimals, so that they line up."""
+    if not column.dtype.is_float():
+        return [_cell_text(value) for value in column]
+    values = column.drop_nulls().to_list()
+    if exact:
+        decimals = next((n for n in (0, 1) if all(abs(round(value, n) - value) < 1e-6 for value in values)), 2)
+    else:
+        decimals = decimals_for(max(map(abs, values), default=0))
+    return [_cell_text(None) if value is None else amount_text(value, decimals) for value in column]
+
+
+def _cell_text(value: object) -> str:
     if isinstance(value, bool):
         return "Yes" if value else "No"
     if isinstance(value, int):
         return f"{value:,}"
-    if isinstance(value, float):
-        return f"{value:g}" if exact else amount_text(value)
     if isinstance(value, datetime):
         return f"{day_text(value)} {value:%H:%M}".replace(" ", "\N{NO-BREAK SPACE}")
     if isinstance(value, date):

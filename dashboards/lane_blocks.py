@@ -10,7 +10,7 @@ from . import blocks, charts
 from .palette import GREEN
 from .view import View
 
-ARROWS = {"left": "←", "through": "↑", "right": "→"}
+ARROWS = {"left": "← left", "through": "↑ through", "right": "→ right"}
 AIMS = {"person": "Designed for the most people", "vehicle": "Designed for the most vehicles"}
 
 
@@ -29,11 +29,13 @@ def show_designs(view: View, designs: list[LaneDesign]) -> None:
 
 
 def _arm_name(arm: ArmDesign) -> str:
-    return arm.name or f"Arm {arm.id}"
+    return arm.name or (f"Arm {arm.id}" if arm.id.isdigit() else arm.id)
 
 
 def _marking(lane: Lane) -> str:
-    return f"{'BUS ' * lane.bus_only}{''.join(ARROWS[turn] for turn in lane.turns)}\n{lane.saturation:.0%} full"
+    return "\n".join(
+        [*["BUS ONLY"] * lane.bus_only, *(ARROWS[turn] for turn in lane.turns), f"{lane.saturation:.0%} full"]
+    )
 
 
 def _lanes(design: LaneDesign) -> pl.DataFrame:

@@ -12,11 +12,9 @@ from ..warehouse.tables.speeds import (
     AREA_TIME_LOST,
     CORRIDOR_LINKS,
     CORRIDOR_TIME_LOST,
-    CORRIDORS,
     SIGNAL_TIME_LOST,
     SUBLINK_TIME_LOST,
 )
-from .units import Units
 from .view import View
 from .wording import ALL_DAY
 
@@ -47,7 +45,7 @@ def time_lost(view: View) -> Losses:
     return Losses(
         sublinks,
         named(SIGNAL_TIME_LOST, read(SIGNALS)),
-        named(CORRIDOR_TIME_LOST, read(CORRIDORS)),
+        named(CORRIDOR_TIME_LOST, view.query("distinct_corridors")),
         named(AREA_TIME_LOST, _area_names(sublinks, read(STOPS), tables[AREA_TIME_LOST])),
     )
 
@@ -77,12 +75,11 @@ def _area_names(sublinks: pl.DataFrame, stops: pl.DataFrame, areas: pl.DataFrame
     )
 
 
-def loss_columns(rows: pl.DataFrame, units: Units) -> dict[str, pl.Expr]:
+def loss_columns(rows: pl.DataFrame) -> dict[str, pl.Expr]:
     """The columns that every ranking shows, by their headings."""
     passengers = {"Passenger-hours lost a day": pl.col("passenger_hours_lost")}
     return {
         "Bus-hours lost a day": pl.col("bus_hours_lost"),
         **(passengers if rows["passenger_hours_lost"].is_not_null().any() else {}),
         "Seconds lost a bus": pl.col("lost_s_per_bus"),
-        f"Speed ({units.speed_name})": units.speed(pl.col("bus_speed_kmh")),
     }

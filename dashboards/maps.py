@@ -13,7 +13,7 @@ from .controls import keep_in_url
 from .palette import INK
 
 HEIGHT = 520
-_ASSUMED_WIDTH = 860
+_ASSUMED_WIDTH = 960
 _MARGIN = 1.15
 _TILE_PIXELS = 512
 _COMPASS = ("north", "east", "south", "west")
@@ -47,7 +47,7 @@ def lines(name: str, features: list[dict[str, Any]], width: float, *, dashed: bo
         get_line_width=width,
         line_width_units=pdk.types.String("pixels"),
         extensions=[{"@@type": "PathStyleExtension", "offset": True, "dash": dashed, "highPrecisionDash": dashed}],
-        get_offset=0.5 + 1.5 / width,
+        get_offset=0.5 + 2 / width,
         get_dash_array=[2, 2],
     )
 

@@ -13,14 +13,16 @@ from .blocks import Figure
 from .time_space import Trajectory, time_space_svg
 from .view import View
 
-_TRAVELLERS = {"bus_delay_s": "Delay a bus", "car_delay_s": "Delay a car", "person_delay_s": "Delay a person"}
+_TRAVELLERS = {"bus_delay_s": "Bus delay", "car_delay_s": "Car delay", "person_delay_s": "Person delay"}
 
 
 def delay_figures(plan: Plan) -> list[Figure]:
     """Today's delay beside the plan's; nothing where the file has too little to predict it."""
+    if plan.predicted is None:
+        return []
     cards = []
-    for key, label in _TRAVELLERS.items() if plan.predicted else ():
-        today_s, plan_s = (getattr(delays, key) for delays in (plan.predicted.today, plan.predicted.plan))  # type: ignore[union-attr]
+    for key, label in _TRAVELLERS.items():
+        today_s, plan_s = (getattr(delays, key) for delays in (plan.predicted.today, plan.predicted.plan))
         change = (
             f"{abs(plan_s / today_s - 1):.0%} {'more' if plan_s > today_s else 'less'} than today" if today_s else ""
         )

@@ -5,7 +5,9 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from importlib import import_module
+from io import StringIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -54,7 +56,8 @@ def serve(site: Site, port: int, when_ready: Callable[[], None]) -> None:
     bootstrap.load_config_options(options)
     import_module(".app", __package__)  # The first visitor should not wait for the libraries.
     threading.Thread(target=_announce, args=(port, when_ready), daemon=True).start()
-    with TemporaryDirectory(prefix="buswave-dashboard-") as folder:
+    # Streamlit prints as it stops, and never does stop if nothing reads standard output any more.
+    with TemporaryDirectory(prefix="buswave-dashboard-") as folder, redirect_stdout(StringIO()):
         script = Path(folder) / "buswave_dashboard.py"
         script.write_text(_SCRIPT, encoding="utf-8")
         bootstrap.run(str(script), False, [str(site.folder)], options)

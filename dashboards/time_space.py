@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
-from textwrap import shorten
 
 import numpy as np
 from markupsafe import Markup
@@ -14,9 +13,9 @@ from ..models.timing.plan import Bands, Mode, Plan, plan_layouts
 from .palette import BLUE, GREY, INK, ORANGE, YELLOW
 from .units import Units
 
-_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 760, 170, 14, 58, 112
+_WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 660, 182, 14, 58, 128
 _BAR = 5
-_NAME_LETTERS = 26
+_NAME_LETTERS = 25
 _MOST_CYCLES = 6
 # Red is dark and green is pale, so that they differ in grey too.
 _RED, _GREEN = "#8f1d14", "#8fe0c0"
@@ -78,7 +77,7 @@ def time_space_svg(
     positions_m = _positions_m(corridor)
     modes = measured_modes(corridor)
     banded = mode if mode in modes else next(iter(modes), None)
-    axes = _Axes(_span_s(corridor, plan), positions_m[0], positions_m[-1], max(400, 44 * len(positions_m)))
+    axes = _Axes(_span_s(corridor, plan), positions_m[0], positions_m[-1], max(440, 44 * len(positions_m)))
     title = title or ("Today’s timings" if plan.model == "today" else f"Plan by {plan.model}")
     plot = [
         *(_bands(corridor, plan, banded, axes) if banded else ()),
@@ -228,11 +227,11 @@ def _place_labels(corridor: Corridor, plan: Plan, units: Units, axes: _Axes) -> 
         # Close signals' labels are pushed apart, each with a line to its signal.
         name, y = signal.name or f"Signal {signal.id}", axes.y(known(signal.position_m))
         last_y = min(y, last_y - 27)
-        label = name if len(name) <= _NAME_LETTERS else shorten(name, _NAME_LETTERS, placeholder="…")
+        label = name if len(name) <= _NAME_LETTERS else f"{name[: _NAME_LETTERS - 1]}…"
         detail = f"{units.distance(known(signal.position_m)):.2f} {units.distance_name} · offset {timing.offset_s:g} s"
         yield _element("line", x1=_LEFT - 10, x2=_LEFT, y1=last_y, y2=y, stroke=GREY)
-        yield _text(_LEFT - 12, last_y - 1, label, text_anchor="end", font_size=13 if len(label) < 21 else 10.5)
-        yield _text(_LEFT - 12, last_y + 11, detail, text_anchor="end", font_size=11, fill="#59636e")
+        yield _text(_LEFT - 12, last_y - 1, label, text_anchor="end", font_size=11 if label.isupper() else 13)
+        yield _text(_LEFT - 12, last_y + 12, detail, text_anchor="end", font_size=12, fill="#59636e")
     for leg in corridor.all_legs():
         for position_m, _ in _stop_positions_m(corridor, leg):
             y, colour = axes.y(position_m), _LINE[leg.direction]
@@ -253,9 +252,13 @@ def _legend(mode: Mode | None, with_buses: bool, axes: _Axes) -> Iterator[Markup
     for row_number, row in enumerate(rows):
         for column, (symbol, colour, meaning) in enumerate(row):
             entry = _element("tspan", symbol, fill=colour) + f" {meaning}"
-            yield _text(40 + 178 * column, axes.bottom + 60 + 19 * row_number, entry)
-    key = "At each signal the lower bar is outbound and the upper inbound. A band is the time in which both ends are green."
-    yield _text(40, axes.bottom + 100, key, font_size=11.5, fill="#59636e")
+            yield _text(8 + 164 * column, axes.bottom + 60 + 19 * row_number, entry)
+    keys = (
+        "At each signal, the lower bar is for outbound traffic and the upper for inbound.",
+        "A vehicle inside a band meets green at the next signal.",
+    )
+    for row_number, key in enumerate(keys):
+        yield _text(8, axes.bottom + 102 + 16 * row_number, key, fill="#59636e")
 
 
 def _assumed_marks(axes: _Axes) -> Iterator[Markup]:

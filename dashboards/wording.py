@@ -29,9 +29,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def amount_text(value: float) -> str:
-    """About three figures, and no more than two decimals."""
-    decimals = 0 if abs(value) >= 100 else 1 if abs(value) >= 1 else 2
+def decimals_for(value: float) -> int:
+    """Two or three figures, and no more than two decimals."""
+    return 0 if abs(value) >= 100 else 1 if abs(value) >= 2 else 2
+
+
+def amount_text(value: float, decimals: int | None = None) -> str:
+    decimals = decimals_for(value) if decimals is None else decimals
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"
 
 

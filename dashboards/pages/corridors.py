@@ -62,9 +62,10 @@ def _show_ranking(view: View, corridors: pl.DataFrame) -> None:
     overlap = " A corridor that has a file may overlap one that has none." * (corridors["source"].n_unique() > 1)
     blocks.heading("Ranking", "measured", MEANING + overlap)
     columns = {
-        "Rank": pl.col("rank"),
+        "Rank": pl.col("rank").rank("ordinal"),
         "Corridor": pl.col("name"),
-        **loss_columns(corridors, units),
+        **loss_columns(corridors),
+        f"Speed ({units.speed_name})": units.speed(pl.col("bus_speed_kmh")),
         "Buses a day": pl.col("buses_per_day").round().cast(pl.Int64),
         "Signals": pl.col("signals"),
         f"Length ({units.distance_name})": units.distance(pl.col("length_m")),

@@ -35,7 +35,7 @@ SCOPES = {"link": "This link’s own", "kind": "Links of its kind", "network": "
 
 
 def show(view: View) -> None:
-    blocks.title("Data quality", filters_text(view))
+    blocks.title("Data quality", f"{filters_text(view)}. Counts of rows are for whole days and all routes.")
     chosen = pl.col("service_date").is_between(view.filters.first_day, view.filters.last_day)
     days = view.query("service_days").filter(chosen | pl.col("status").is_in(["held", "pending"]))
     blocks.figures(_headlines(view, days))
@@ -96,7 +96,10 @@ def _show_checks(view: View) -> None:
 
 
 def _show_days(view: View, days: pl.DataFrame) -> None:
-    blocks.heading("Days", detail="A day that fails a blocking check is held back, and is in no figure on these pages.")
+    blocks.heading(
+        "Days",
+        detail="A day that fails a blocking check is held back. If an earlier version of it passed, that one stays.",
+    )
     rows = days.select(
         Day="service_date",
         Status=in_words("status"),

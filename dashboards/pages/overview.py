@@ -13,7 +13,7 @@ from ..blocks import Figure
 from ..controls import filters_text
 from ..losses import MEANING, Losses, loss_columns, time_lost
 from ..view import View
-from ..wording import PERIOD_NAME, amount_text, counted, day_text
+from ..wording import PERIOD_NAME, PERIOD_NAMES, amount_text, counted, day_text
 
 WORST_SHOWN = 5
 FRESH_DAYS = 3  # A nightly dump is a day old, and a weekend's may come on Monday.
@@ -27,6 +27,7 @@ def show(view: View) -> None:
         blocks.no_buses()
         blocks.figures([_savings(advised), _freshness(view)])
     else:
+        blocks.notice("In short:", _summary(losses, advised))
         blocks.figures([*_performance(view, losses), _savings(advised), _freshness(view)])
     _warn_of_problems(view)
     if losses.sublinks.height:
@@ -34,6 +35,17 @@ def show(view: View) -> None:
     _show_actions(view, losses, advised, actions.filter("assumed_timings"))
     if losses.sublinks.height:
         _show_trend(view)
+
+
+def _summary(losses: Losses, advised: pl.DataFrame) -> str:
+    spots = losses.signals if losses.signals.height else losses.sublinks
+    street = f"on {losses.corridors['name'][0]}, and the worst single place is" if losses.corridors.height else "at"
+    where = f"Buses lose most time {street} {spots['name'][0]}."
+    if advised.is_empty():
+        return where
+    best = advised.row(0, named=True)
+    action = "retime the signals" if best["kind"] == "retime" else "give buses signal priority"
+    return f"{where} The action worth most is to {action} on {best['name']} ({PERIOD_NAMES[best['period']].lower()})."
 
 
 def _performance(view: View, losses: Losses) -> list[Figure]:
@@ -57,7 +69,7 @@ def _savings(advised: pl.DataFrame) -> Figure:
     weekday = advised.filter(pl.col("period") != "weekend")
     counted_actions, day = (weekday, "weekday") if weekday.height else (advised, "weekend day")
     bus_hours, person_hours = counted_actions.select(pl.col("^.*_saved_per_day$").sum()).row(0)
-    detail = f"and {amount_text(person_hours)} person-hours, from {counted(counted_actions.height, 'action')} below"
+    detail = f"and {amount_text(person_hours)} person-hours in buses and cars, from {counted(counted_actions.height, 'action')}"
     return Figure(f"Savings a {day}", f"{amount_text(bus_hours)} bus-hours", detail, "predicted")
 
 
@@ -86,7 +98,7 @@ def _show_worst_places(view: View, losses: Losses) -> None:
     rankings = [ranking for ranking in (("Corridor", losses.corridors), spots) if ranking[1].height]
     for column, (kind, rows) in zip(st.columns(len(rankings), gap="medium"), rankings, strict=True):
         with column:
-            columns = {kind: pl.col("name"), **loss_columns(rows, view.units)}
+            columns = {kind: pl.col("name"), **loss_columns(rows)}
             blocks.table(view, rows.select(rows.columns[0], **columns), f"worst-{kind.lower()}s", WORST_SHOWN)
 
 
@@ -137,6 +149,8 @@ def _next_step(view: View, losses: Losses, screened: pl.DataFrame) -> str:
         )
     if view.query("plans").height:
         return "No plan for this period gains enough to be recommended. The Timing plans page gives each verdict."
+    if view.site.toml_files("corridors"):
+        return "The site’s corridor files have no plan yet. The Timing plans page says why."
     if view.query("signals").is_empty():
         return "Recommendations need the traffic signals. Put `signals.csv` (signal_id, lat, lon, name) in the site’s folder."
     discovered = losses.corridors.filter(pl.col("source") == "discovered")

@@ -167,7 +167,7 @@ def _draw_streets(view: View, measure: Measure, cells: Cells) -> dict[str, str]:
         ("●", INK, "signal"),
         ("○", INK, "stop"),
     )
-    layers = [maps.lines("few", few, 2), maps.lines("imputed", imputed, 3, dashed=True), maps.lines("streets", sure, 5)]
+    layers = [maps.lines("few", few, 2), maps.lines("imputed", imputed, 3, dashed=True), maps.lines("streets", sure, 6)]
     maps.draw([*layers, *_landmarks(view, cells, points)], points, f"Map of streets: {measure.scale.title}", "place")
     return _numbered(names)
 
@@ -192,7 +192,7 @@ def _landmarks(view: View, cells: Cells, points: list[list[float]]) -> list[pdk.
     )
     worst = ranked.select(id=key).join(named, on="id", maintain_order="left")
     return [
-        maps.dots("stops", stops, "#ffffff", 3.5),
-        maps.dots("signals", signals, INK, 4.5),
+        maps.dots("stops", stops, "#ffffff", 2.5),
+        maps.dots("signals", signals, INK, 3.5),
         maps.labels(worst, points),
     ]

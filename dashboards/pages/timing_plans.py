@@ -90,7 +90,7 @@ def _choose_plan(view: View, current: pl.DataFrame) -> tuple[dict[str, Any], Mod
     """What should go on the street leads every list."""
     own_model = pl.col("model") == view.settings.timing.model
     rows = current.sort("recommended", own_model, "person_hours_saved_per_day", descending=True, nulls_last=True)
-    columns = st.columns([3, 2, 4, 2])
+    columns = st.columns([3, 2.2, 5.5, 1.6])
     with columns[0]:
         rows = rows.filter(corridor_id=choose("Corridor", "corridor", dict(rows.select("corridor_id", "name").rows())))
     with columns[1]:
@@ -119,7 +119,12 @@ def _show_verdict(row: dict[str, Any], plan: Plan) -> None:
     if row["bus_hours_saved_per_day"] is not None:
         bus_hours, person_hours = (amount_text(row[f"{who}_hours_saved_per_day"]) for who in ("bus", "person"))
         cards.append(
-            Figure("Saved a day", f"{bus_hours} bus-hours", f"and {person_hours} person-hours", prediction_basis(plan))
+            Figure(
+                "Saved a day",
+                f"{bus_hours} bus-hours",
+                f"and {person_hours} person-hours in buses and cars",
+                prediction_basis(plan),
+            )
         )
     blocks.figures(cards)
 
@@ -141,9 +146,7 @@ def _show_diagrams(view: View, row: dict[str, Any], corridor: Corridor, plan: Pl
         blocks.note(caption)
     with right:
         show_diagram(view, corridor, plan, "Screening plan" if plan.assumed_timings else "Proposed", mode)
-        blocks.note(
-            "A vehicle inside a shaded band meets green at the next signal. Wider bands mean fewer stops at red."
-        )
+        blocks.note("Bands that are wider, and that join up from signal to signal, mean fewer stops at red.")
 
 
 def _show_inputs(row: dict[str, Any], plan: Plan) -> None:

@@ -1,0 +1,149 @@
+"""What the pages say, read through Streamlit's test runner."""
+
+import html
+import re
+from dataclasses import replace
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from streamlit.testing.v1 import AppTest
+
+from buswave.dashboards.app import PAGES
+from buswave.dashboards.losses import time_lost
+from buswave.dashboards.map_measures import STREET_MEASURES, street_measure
+from buswave.dashboards.view import View
+from buswave.warehouse.site import Site
+from buswave.warehouse.tables import network, planning, speeds
+from support import sites
+from support.republishing import copied, republish
+
+
+def drawn(folder, path, **address):
+    script = f"from buswave.dashboards.app import *\nshow_page(Site.existing({str(folder)!r}), {path!r})"
+    page = AppTest.from_string(script, default_timeout=600)
+    page.query_params.update(address)
+    assert not page.run().exception
+    return page
+
+
+def words(page):
+    markup = " ".join(element.proto.body for element in page.get("html"))
+    return " ".join(html.unescape(re.sub("<[^>]+>", " ", markup)).split())
+
+
+def narrowed(folder, **filters):
+    view = View.open(Site.existing(folder))
+    return replace(view, filters=replace(view.filters, **filters))
+
+
+@pytest.mark.parametrize("path", PAGES)
+def test_a_site_with_no_data_is_told_what_to_supply(tmp_path, path):
+    assert re.search("gtfs.zip .* inbox/ .* buswave run", words(drawn(tmp_path, path)))
+
+
+@pytest.mark.parametrize("path", PAGES)
+def test_filters_that_leave_no_bus_and_nonsense_in_the_address_break_no_page(demo_site, path):
+    drawn(demo_site, path, period="weekend", corridor="nowhere", route="'; --", to="soon")
+    drawn(demo_site, path, **{"from": "2020-01-01", "to": "2020-01-02"})
+
+
+def test_a_site_without_signals_or_car_speeds_is_told_which_files_would_add_them(demo_site, tmp_path):
+    site = copied(demo_site, tmp_path / "bare")
+    lacking = (network.SIGNALS, speeds.CORRIDORS, speeds.CAR_CALIBRATION, *planning.TABLES)
+    republish(site, dict.fromkeys(lacking, pl.DataFrame.clear))
+    assert "signals.csv" in words(drawn(site.folder, "corridors"))
+    assert "car_speeds.csv" in words(drawn(site.folder, "speed-map", colour="cars"))
+    assert "intersections/" in words(drawn(site.folder, "priority-and-lanes"))
+    assert "No action is recommended" in words(drawn(site.folder, "overview"))
+    assert "Median speed" in words(drawn(site.folder, "speed-map"))
+
+
+@pytest.mark.parametrize("colour", STREET_MEASURES)
+def test_each_colouring_of_the_map_has_a_legend_and_a_day(demo_site, colour):
+    said = words(drawn(demo_site, "speed-map", colour=colour, route="24"))
+    assert " or more " in said
+    assert "imputed: no bus in the interval" in said
+
+
+def test_the_overview_adds_up_what_the_warehouse_holds(demo_site):
+    [(lost, saved)] = sites.query(
+        demo_site,
+        "SELECT (SELECT sum(bus_hours_lost) FROM sublink_time_lost WHERE period = 'all_day'), "
+        "(SELECT sum(bus_hours_saved_per_day) FROM plans WHERE recommended) "
+        "+ (SELECT sum(bus_hours_saved_per_day) FROM tsp_sites WHERE selected)",
+    )
+    said = words(drawn(demo_site, "overview"))
+    assert float(re.search(r"Time lost a day measured ([\d.]+)", said)[1]) == pytest.approx(lost, abs=0.06)
+    assert float(re.search(r"Savings a weekday predicted ([\d.]+)", said)[1]) == pytest.approx(saved, abs=0.06)
+    trend = narrowed(demo_site).query("trend")
+    assert trend["bus_hours_lost"].sum() / trend["service_date"].n_unique() == pytest.approx(lost, rel=0.01)
+
+
+def test_assumed_timings_are_flagged_and_never_counted_as_savings(demo_site, tmp_path):
+    site = copied(demo_site, tmp_path / "assumed")
+    republish(
+        site,
+        {
+            planning.PLANS: lambda rows: rows.with_columns(assumed_timings=True, recommended=False),
+            planning.TSP_SITES: lambda rows: rows.with_columns(assumed_timings=True),
+        },
+    )
+    overview = words(drawn(site.folder, "overview"))
+    assert "None yet" in overview
+    assert "Worth a closer look assumed" in overview
+    for path in ("timing-plans", "priority-and-lanes"):
+        assert "ASSUMED TIMINGS" in words(drawn(site.folder, path))
+        assert "ASSUMED TIMINGS" not in words(drawn(demo_site, path))
+
+
+def test_miles_an_hour_are_a_setting(demo_site, tmp_path):
+    site = copied(demo_site, tmp_path / "miles")
+    site.settings_file.write_text('units = "mph"\n')
+    speed = r"Bus speed measured ([\d.]+) "
+    kmh = float(re.search(speed + "km/h", words(drawn(demo_site, "overview")))[1])
+    assert float(re.search(speed + "mph", words(drawn(site.folder, "overview")))[1]) == pytest.approx(
+        kmh / 1.609, abs=0.1
+    )
+    for path in PAGES:
+        assert "km/h" not in words(drawn(site.folder, path)), path
+
+
+def test_what_if_solves_again_and_leaves_the_warehouse_alone(demo_site):
+    before = {path: path.stat().st_mtime_ns for path in demo_site.rglob("*")}
+    page = drawn(demo_site, "timing-plans")
+    next(box for box in page.selectbox if box.label == "Model").select("maxband")
+    page.number_input[0].set_value(97)
+    assert re.search("What-if result. maxband: [^;]+; 97 s cycle", words(page.button[0].click().run()))
+    page.number_input[0].set_value(20)
+    assert "No plan." in words(page.button[0].click().run())
+    assert {path: path.stat().st_mtime_ns for path in demo_site.rglob("*")} == before
+
+
+def test_time_lost_under_filters_is_the_published_figure_when_they_leave_out_nothing(demo_site, tmp_path):
+    site = copied(demo_site, tmp_path / "one_way")
+    republish(site, {speeds.SUBLINK_PROFILES: lambda rows: rows.with_columns(direction_id=pl.lit("0"))})
+    columns = ["name", "bus_hours_lost", "bus_speed_kmh"]
+    summed_again, published = time_lost(narrowed(site.folder, direction_id="0")), time_lost(narrowed(demo_site))
+    assert_frame_equal(summed_again.signals.select(columns), published.signals.select(columns))
+    assert time_lost(narrowed(site.folder, direction_id="1")).signals.is_empty()
+
+
+def test_the_map_has_the_median_of_the_chosen_buses_only(demo_site):
+    view = narrowed(demo_site, period="pm_peak", route_id="24", direction_id="1")
+    expected = sites.query(
+        demo_site,
+        "SELECT sublink_id, median(3.6 * length_m / travel_s) FROM sublink_traversals JOIN sublinks USING (sublink_id) "
+        "WHERE period = 'pm_peak' AND route_id = '24' AND direction_id = '1' GROUP BY ALL",
+    )
+    shown = street_measure(view, "median", None).rows.select("sublink_id", "value")
+    assert dict(shown.rows()) == pytest.approx(dict(expected))
+
+
+def test_the_heat_map_covers_the_corridor_once_each_way(demo_site):
+    [(corridor_id, length_m)] = sites.query(
+        demo_site, "SELECT corridor_id, length_m FROM corridors WHERE source = 'file'"
+    )
+    noon = narrowed(demo_site).query("corridor_heat", corridor_id=corridor_id).filter(hour=12).sort("from_m")
+    for cells in (noon.filter(direction="outbound"), noon.filter(direction="inbound")):
+        assert [0, *cells["to_m"]] == pytest.approx([*cells["from_m"], length_m], abs=10)

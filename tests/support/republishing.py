@@ -1,0 +1,37 @@
+"""A copy of a finished site with some tables changed, without the cost of a run."""
+
+import shutil
+from dataclasses import replace
+
+import polars as pl
+
+from buswave.warehouse.parquet import scan_table, write_tables
+from buswave.warehouse.site import Site
+from buswave.warehouse.store import open_store
+from buswave.warehouse.tables import network, speeds
+
+MARKUP, FORMULA = "<b>x</b> *y*", "=1+1"
+
+
+def copied(folder, target):
+    return Site.existing(shutil.copytree(folder, target))
+
+
+def republish(site, changes):
+    """`changes` maps a table to a function from its rows to their replacement."""
+    with open_store(site) as store:
+        for table, change in changes.items():
+            for key, bundle in list(store.draft.bundles.items()):
+                if files := bundle.files.get(table.name):
+                    rows = change(scan_table(store.folder, files, table).collect())
+                    written = {table.name: []} | write_tables(store.folder, "changed", {table: rows})
+                    store.put(key, replace(bundle, files=bundle.files | written))
+        store.publish()
+
+
+def give_hostile_names(site):
+    """Every name becomes markup or a formula, turn about."""
+    hostile = pl.when(pl.int_range(pl.len()) % 2 == 0).then(pl.lit(MARKUP)).otherwise(pl.lit(FORMULA))
+    named = (network.STOPS, network.SIGNALS, network.LINKS, network.SUBLINKS, network.ROUTES)
+    changes = dict.fromkeys(named, lambda rows: rows.with_columns(name=hostile))
+    republish(site, changes | {speeds.CORRIDORS: lambda rows: rows.with_columns(name=pl.lit(MARKUP))})
