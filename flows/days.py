@@ -143,6 +143,7 @@ def _summary(due: DueDay, measured: Bundle) -> DaySummary:
         longest_gap_minutes=longest_gap_minutes(tally),
         vehicles=frozenset(tally["vehicles"]),
         faults=measured.facts["faults"],
+        runs_by_hours_late={int(hours): runs for hours, runs in tally["hours_late"].items()},
     )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from ..models.estimation.profiles import day_profile
 from ..models.estimation.speeds import estimate_speeds
 from ..transforms.cleaning import clean_pings
-from ..transforms.day_summary import merge_tallies, tally
+from ..transforms.day_summary import hours_off_schedule, merge_tallies, tally
 from ..transforms.matching.match import match_pings
 from ..transforms.periods import Calendar
 from ..transforms.settings.site import Settings
@@ -86,7 +86,9 @@ def measure_part(work: DayWork, sources: list[Source], part: int, parts: int) ->
             SIGNAL_PASSAGES: "passed_at",
         },
     )
-    return Bundle("", bundle.files, bundle.facts | {"tally": tally(pings, rejected, matched.pings, matched.runs)})
+    counts = tally(pings, rejected, matched.pings, matched.runs)
+    counts["hours_late"] = hours_off_schedule(matched.runs, network.trips, work.day, work.calendar.timezone)
+    return Bundle("", bundle.files, bundle.facts | {"tally": counts})
 
 
 def join_parts(work: DayWork, parts: list[Bundle]) -> Bundle:

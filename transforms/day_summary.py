@@ -1,8 +1,10 @@
 """Counts what became of a day's rows, a part at a time, for the checks and the ledger."""
 
 from collections import Counter
+from datetime import date, datetime, time
 from itertools import pairwise
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -31,6 +33,14 @@ def tally(pings: pl.DataFrame, rejected: pl.DataFrame, matched: pl.DataFrame, ru
         "vehicles": pings["vehicle_id"].unique().to_list(),
         "minutes": outcomes.filter(pl.col("sublink_id").is_not_null())["minute"].unique().to_list(),
     }
+
+
+def hours_off_schedule(runs: pl.DataFrame, trips: pl.DataFrame, day: date, timezone: str) -> dict[str, int]:
+    """How many runs were each whole number of hours late. Times read in the wrong zone show as one such number."""
+    day_zero_s = datetime.combine(day, time(12), ZoneInfo(timezone)).timestamp() - 12 * 3600
+    middle_s = (pl.col("started_at").dt.epoch("s") + pl.col("ended_at").dt.epoch("s")) / 2
+    late_h = ((middle_s - day_zero_s - pl.col("midpoint_s")) / 3600).round().cast(pl.Int64)
+    return _counts(runs.join(trips, on="trip_id").select(late_h).to_series().drop_nulls())
 
 
 def merge_tallies(tallies: list[Tally]) -> Tally:

@@ -51,6 +51,7 @@ class DaySummary:
     longest_gap_minutes: float
     vehicles: frozenset[str]
     faults: Faults
+    runs_by_hours_late: dict[int, int]
 
 
 def declaration_checks(faults: Faults) -> Iterator[Check]:
@@ -79,6 +80,7 @@ def day_checks(day: DaySummary, like_days: list[tuple[int, frozenset[str]]], lim
         maximum=limits.max_gap_minutes,
         blocking=False,
     )
+    yield _clock_check(day.runs_by_hours_late)
     if like_days:
         yield from _like_day_checks(day, like_days, limits)
 
@@ -110,6 +112,16 @@ def _share_checks(day: DaySummary, limits: Limits, *, blocking: bool) -> Iterato
         causes = ", ".join(f"{n:,} {reason}" for reason, n in sorted(lost.items(), key=lambda item: -item[1])[:3])
         failure = f"only {share:.0%} of {whole:,} {claim}, and {floor:.0%} must ({causes})"
         yield Check(table, expectation, share, failure, minimum=floor, blocking=blocking)
+
+
+def _clock_check(runs_by_hours_late: dict[int, int]) -> Check:
+    hours = max(runs_by_hours_late, key=runs_by_hours_late.__getitem__, default=0)
+    share = runs_by_hours_late[hours] / sum(runs_by_hours_late.values()) if hours else 0
+    failure = (
+        f"{share:.0%} of the trips ran {abs(hours)} h {'after' if hours > 0 else 'before'} their scheduled time, "
+        "so the dump's times may be in another zone; `timezone` under [dumps] says which"
+    )
+    return Check("runs", "times agree with the schedule", share, failure, maximum=0.5, blocking=False)
 
 
 def _like_day_checks(day: DaySummary, like_days: list[tuple[int, frozenset[str]]], limits: Limits) -> Iterator[Check]:

@@ -95,3 +95,12 @@ def test_a_thin_day_is_published_with_a_warning(published):
     assert published.run().problems == []
     warned = published.query("SELECT expectation, blocking FROM quality_results WHERE NOT success")
     assert ("volume is as on like days", False) in warned
+
+
+def test_utc_times_with_no_zone_are_noticed(published):
+    in_utc = pl.col("timestamp").str.to_datetime("%FT%T%:z", strict=False).dt.strftime("%F %T")
+    rows = published.rows(LAST).with_columns(in_utc)
+    published.write("unzoned.csv", rows.with_columns(pl.col("timestamp").str.replace(LAST, "2026-03-12")))
+    published.run()
+    ((message,),) = published.query("SELECT message FROM quality_results WHERE table_name = 'runs' AND NOT success")
+    assert message.startswith("100% of the trips ran 5 h after their scheduled time")

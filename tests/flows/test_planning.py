@@ -21,6 +21,7 @@ def add_corridor(scenario, name, change=lambda text: text, source="harbor-avenue
 
 def test_a_plan_is_recommended_kept_and_withdrawn_once_it_is_on_the_street(published):
     path = add_corridor(published, "harbor.toml")
+    published.settings("[timing]\nmax_drift = 0.5")
     assert published.run(optimize=False).problems == []
     assert published.query(PLANS) == []
     published.run()

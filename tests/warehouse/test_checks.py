@@ -20,7 +20,19 @@ def stops(**columns):
     return {"faults": audit({STOPS: pl.DataFrame(sound | columns)})}
 
 
-SOUND = DaySummary(1000, 1000, 900, {"repeat": 90, "jump": 10}, 900, 800, {"off_path": 40}, 4, FLEET, **stops())
+SOUND = DaySummary(
+    1000,
+    1000,
+    900,
+    {"repeat": 90, "jump": 10},
+    900,
+    800,
+    {"off_path": 40},
+    4,
+    FLEET,
+    runs_by_hours_late={0: 9, 1: 1},
+    **stops(),
+)
 
 
 @pytest.mark.parametrize(
@@ -37,6 +49,7 @@ SOUND = DaySummary(1000, 1000, 900, {"repeat": 90, "jump": 10}, 900, 800, {"off_
         ({"rows_read": 3000, "rejected": {"repeat": 2100}}, []),
         ({"unmatched_in_service": {"off_path": 400}}, [("enough pings are matched", True)]),
         ({"unmatched_in_service": {"off_path": 400}, "fullest_day_rows": 10**6}, [("enough pings are matched", False)]),
+        ({"runs_by_hours_late": {5: 9, 0: 1}}, [("times agree with the schedule", False)]),
         ({"longest_gap_minutes": 45}, [("no long gap in service", False)]),
         ({"rows_read": 400, "pings": 300, "matched_rows": 300}, [("volume is as on like days", False)]),
         ({"vehicles": frozenset("ab")}, [("the usual vehicles reported", False)]),
