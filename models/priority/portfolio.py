@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import pulp
 
 from ..solver import solve, value
+from ..timing.plan import Status
 from .savings import PredictedSavings
 from .study import NOTHING, Study
 
@@ -17,6 +18,8 @@ COST_TOLERANCE = 1e-9
 MAX_CURVE_POINTS = 60
 # Up to this many signals, a thorough search at every point of the curve takes only a second or two.
 FEW_SIGNALS = 10
+# After this many harmful sets in a row, the best of them with its harmful sites taken out will do.
+MAX_HARMFUL_SETS = 5
 
 Sites = frozenset[str]
 
@@ -31,10 +34,11 @@ class Allowance:
 
 class Portfolio:
     """`usable` has every signal that some study can use. Where files disagree, the dearest cost and any `equipped`
-    hold. `proven` turns false if the solver ever stops at its time limit."""
+    hold. `status` stays `optimal` for as long as every answer is proven best."""
 
     def __init__(self, studies: Sequence[Study]) -> None:
-        self.studies, self.proven = studies, True
+        self.studies = studies
+        self.status: Status = "optimal"
         signals = [signal for study in studies for signal in study.corridor.signals]
         self.equipped = frozenset(signal.id for signal in signals if signal.tsp == "equipped")
         self.prices: dict[str, float] = {}
@@ -56,15 +60,15 @@ class Portfolio:
         return affordable and len(sites - self.equipped) <= allowance.count
 
     def best(self, allowance: Allowance, thorough: bool = True) -> Sites:
-        """The MILP's sites, bettered where its objective only approximates their worth, less any that add nothing."""
+        """The best sites found within the allowance, none of which does harm or adds nothing."""
         if allowance not in self._best:
-            sites = self._solve(allowance)
+            earlier = (found for found in self._best.values() if self.allows(found, allowance))
+            fallback = max(earlier, key=self.worth, default=frozenset[str]())
             if any(isinstance(study.measure, PredictedSavings) for study in self.studies):
-                earlier = [found for found in self._best.values() if self.allows(found, allowance)]
-                starts = [sites, max(earlier, key=self.worth, default=sites)]
-                starts = starts if thorough else [max(starts, key=self.worth)]
-                sites = max((self._improve(start, allowance, swaps=thorough) for start in starts), key=self.worth)
-            sites = frozenset().union(*(study.running(sites) for study in self.studies))
+                found = self._by_delay(allowance, fallback, thorough)
+            else:
+                found = self._by_bandwidth(allowance)
+            sites = max([*found, fallback], key=self.worth)
             for each in sorted(sites):
                 if self.worth(sites) - self.worth(sites - {each}) <= NOTHING:
                     sites -= {each}
@@ -96,7 +100,28 @@ class Portfolio:
     def _return(self, signal_id: str, beside: Sites) -> float:
         return (self.worth(beside | {signal_id}) - self.worth(beside)) / max(self.prices[signal_id], NOTHING)
 
-    def _solve(self, allowance: Allowance) -> Sites:
+    def _by_delay(self, allowance: Allowance, earlier: Sites, thorough: bool) -> Iterator[Sites]:
+        """The MILP only approximates predicted delay, so its answer is a start for a search on the full prediction."""
+        starts = [self._solve(allowance), earlier]
+        self.status = "heuristic"
+        for start in starts if thorough else [max(starts, key=self.worth)]:
+            yield self._harmless(self._improve(start, allowance, swaps=thorough))
+
+    def _by_bandwidth(self, allowance: Allowance) -> Iterator[Sites]:
+        """The MILP knows nothing of delay. A set in which a site does harm is forbidden, and the MILP solved again."""
+        forbidden: list[Sites] = []
+        while len(forbidden) < MAX_HARMFUL_SETS:
+            sites = self._solve(allowance, forbidden)
+            yield (harmless := self._harmless(sites))
+            if harmless == sites:
+                return
+            forbidden.append(sites)
+        self.status = "heuristic"
+
+    def _harmless(self, sites: Sites) -> Sites:
+        return frozenset[str]().union(*(study.running(sites) for study in self.studies))
+
+    def _solve(self, allowance: Allowance, forbidden: Sequence[Sites] = ()) -> Sites:
         """The site MILP: each study's objective, within the budget (the dissertation's eq 6.2, with costs)."""
         problem = pulp.LpProblem("priority_sites", pulp.LpMaximize)
         chosen = {each: problem.add_variable(f"site_{n}", cat=pulp.LpBinary) for n, each in enumerate(self.usable)}
@@ -113,7 +138,11 @@ class Portfolio:
             problem.addConstraint(pulp.lpSum(self.prices[k] * v for k, v in new.items()) <= allowance.budget, "budget")
         if new and allowance.count < math.inf:
             problem.addConstraint(pulp.lpSum(new.values()) <= allowance.count, "count")
-        self.proven &= solve(problem, TIME_LIMIT_S, gap=0).status == "optimal"
+        for number, sites in enumerate(forbidden):
+            differences = pulp.lpSum(1 - v if k in sites else v for k, v in chosen.items())
+            problem.addConstraint(differences >= 1, f"does_harm_{number}")
+        if solve(problem, TIME_LIMIT_S, gap=0).status != "optimal":
+            self.status = "time_limit"
         return frozenset(each for each, variable in chosen.items() if value(variable) > 0.5)
 
     def _improve(self, sites: Sites, allowance: Allowance, swaps: bool) -> Sites:

@@ -69,7 +69,7 @@ def choose_sites(
     portfolio = Portfolio([study])
     allowance = Allowance(math.inf if budget is None else budget, math.inf if max_sites is None else max_sites)
     chosen = portfolio.best(allowance)
-    package = _package(portfolio, study, chosen)
+    package, status = _package(portfolio, study, chosen), portfolio.status
     by_budget = [
         BudgetPoint(budget=each, **dict(_package(portfolio, study, sites)))
         for each, sites in portfolio.curve(allowance)
@@ -78,7 +78,7 @@ def choose_sites(
         **dict(package),
         new_sites=[each for each in package.sites if each not in portfolio.equipped],
         method=method,
-        status="time_limit" if not portfolio.proven else "optimal" if method == "bandwidth" else "heuristic",
+        status=status,
         benefit_unit=BENEFIT_UNITS[method],
         budget=budget,
         max_sites=max_sites,

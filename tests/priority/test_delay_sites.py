@@ -1,5 +1,6 @@
 """Sites by predicted person delay, on one corridor and over a network."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import pytest
@@ -62,6 +63,22 @@ def test_no_site_is_chosen_where_priority_does_net_harm(method):
     choice = choose(corridor, 4, method)
     assert harmful and not set(harmful) & set(choice.sites)
     assert all("net harm" in reasons(choice)[each] for each in harmful)
+
+
+def test_bandwidth_spends_elsewhere_what_it_saves_on_a_site_that_harms_beside_another(monkeypatch):
+    corridor = arterial(3, 5)
+    clash = set(choose(corridor, 2, "bandwidth").sites)
+
+    def clashing(corridor, plan, priority=(), **keys):
+        delay = predict_delay(corridor, plan, priority, **keys)
+        return replace(delay, person_hours=delay.person_hours + 1000 * (clash <= set(priority)))
+
+    monkeypatch.setattr("buswave.models.priority.savings.predict_delay", clashing)
+    choice = choose(corridor, 2, "bandwidth")
+    benefits = [point.benefit for point in choice.by_budget]
+    assert len(clash) == len(choice.sites) == 2
+    assert not any(clash <= set(package.sites) for package in (choice, *choice.by_budget))
+    assert benefits == sorted(benefits)
 
 
 @pytest.mark.parametrize("method", METHODS)
