@@ -190,7 +190,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", type=Path, default=Path("../shared"), help="the third-party data folder")
     parser.add_argument("--only", choices=("rivals", "ranking", "simtown"), help="one of the three comparisons")
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each rival plan")
+    parser.add_argument("--seeds", type=int, default=5, help="runs of each rival plan")
     parser.add_argument("--rank-seeds", type=int, default=1, help="runs of each ranked plan")
     parser.add_argument("--rank-on", choices=CASES, default=CASES[0])
     parser.add_argument("--cache", type=Path, help="a folder that keeps runs; empty it when the simulation changes")
