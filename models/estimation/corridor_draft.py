@@ -48,11 +48,14 @@ def draft_toml(measured: MeasuredCorridor, cycles_s: dict[str, int]) -> str:
         corridor = corridor.model_copy(update={"bus_occupancy": _BUS_OCCUPANCY})
         assumed += ", bus_occupancy"
     cars = "the calibrated car speed" if "calibrated" in measured.sources["car_s"] else "the assumed speed limit"
+    runs = ""
+    if "calibrated" in measured.sources["bus_run_s"]:
+        runs = " Where most buses met a red light, bus_run_s is PREDICTED from the corridor's cruising speed and stops."
     seen = ", ".join(f"{cycle_s} s at {signal_id}" for signal_id, cycle_s in cycles_s.items())
     notes = [
         f"MEASURED from {passes['outbound']} outbound and {passes['inbound']} inbound buses in the {corridor.period} "
-        f"period: position_m, buses_per_hour, bus_run_s and the stops. car_s comes from {cars}. A value in this file "
-        "wins over a measured one: delete those keys and the links to have them follow each night's data.",
+        f"period: position_m, buses_per_hour, bus_run_s and the stops.{runs} car_s comes from {cars}. A value in this "
+        "file wins over a measured one: delete those keys and the links to have them follow each night's data.",
         f"OBSERVED by the buses, to be confirmed: cycle_s ({seen})."
         if _common_cycle_s(cycles_s)
         else "ASSUMED: cycle_s. The buses showed no fixed cycle.",

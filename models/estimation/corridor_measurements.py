@@ -19,7 +19,6 @@ Source = Literal["file", "measured", "calibrated", "loads", "assumed"]
 
 _MEASURABLE = ("position_m", "buses_per_hour", "car_s", "bus_run_s", "at_m", "dwell_s")
 _SAME_STOP_M = 60  # A file's stop with no id is the measured stop within this distance.
-_FEW_UNHINDERED = 3
 _LENGTH_DISAGREEMENT = 0.2
 
 
@@ -29,7 +28,8 @@ class MeasuredCorridor:
     passes: dict[str, int]
     """By direction: the buses measured on its least measured link."""
     sources: dict[str, tuple[Source, ...]]
-    """Where the values of each key came from: position_m, buses_per_hour, car_s, bus_run_s, stops, bus_occupancy."""
+    """Where the values of each key came from: position_m, buses_per_hour, car_s, bus_run_s, stops, bus_occupancy.
+    `calibrated` is predicted by a fitted line: the cars' from the buses', or a link's buses' from the corridor's."""
     approaches: dict[tuple[str, str], str]
     """(signal id, direction) to the name that `signal_passages` gives that approach, such as northbound."""
     warnings: tuple[str, ...]
@@ -121,7 +121,6 @@ def _fill_links(
     car_kmh, car_source = _car_speed(filling, corridor, path, times, measurements)
     signals = filling.keys["signals"]
     links = filling.keys["links"] = filling.keys.get("links") or [{} for _ in signals[1:]]
-    leaning = []
     for direction in DIRECTIONS:
         for way, leg in enumerate(corridor.legs(direction)):
             travel = links[leg.link].setdefault(direction, {})
@@ -131,16 +130,12 @@ def _fill_links(
                 filling.warnings.append(
                     f"The file makes {corridor.describe(leg)} {length_m:.0f} m long; buses drive {measured_m:.0f} m."
                 )
-            if "bus_run_s" not in travel and times.unhindered[direction, way] < _FEW_UNHINDERED:
-                leaning.append(corridor.describe(leg))
             filling.fill(travel, "car_s", max(round(KMH_PER_MS * length_m / car_kmh, 1), 0.1), car_source)
-            filling.fill(travel, "bus_run_s", times.run_s[direction, way])
+            run_source: Source = "calibrated" if (direction, way) in times.from_line else "measured"
+            filling.fill(travel, "bus_run_s", times.run_s[direction, way], run_source)
             _fill_stops(filling, travel, _measured_stops(buses, leg, way, length_m))
-    if leaning:
-        filling.warnings.append(
-            f"Nearly every bus stood at a signal on {len(leaning)} of the {2 * len(links)} one-way links, such as "
-            f"{leaning[0]}, so bus_run_s there rests on the corridor's cruising speed and loss at stops."
-        )
+    if times.line_has_red_lights and "calibrated" in filling.sources["bus_run_s"]:
+        filling.warnings.append("Almost no bus ran a link without a red light, so bus_run_s may be too long.")
 
 
 def _car_speed(
@@ -151,7 +146,7 @@ def _car_speed(
     calibrated_kmh = free_car_speed_kmh([str(link["link_id"]) for link in path.link_rows()], measurements)
     if calibrated_kmh is not None:
         speed_kmh = max(calibrated_kmh, times.cruise_kmh)
-        return min(speed_kmh, limit_kmh or speed_kmh), "calibrated"
+        return (limit_kmh, "assumed") if limit_kmh and limit_kmh < speed_kmh else (speed_kmh, "calibrated")
     if limit_kmh is None and corridor.missing("car_s"):
         filling.warnings.append(
             f"With no car_speeds.csv and no speed_limit_kmh, cars are assumed to cruise at the buses' "

@@ -29,8 +29,10 @@ _FAST_CARS_QUANTILE = 0.95
 class BusRunTimes:
     run_s: dict[tuple[str, int], float]
     """By direction and way."""
-    unhindered: dict[tuple[str, int], int]
-    """The drives behind each, that met no red light at either end."""
+    from_line: frozenset[tuple[str, int]]
+    """The ways whose time rests more on the corridor's line than on their own buses."""
+    line_has_red_lights: bool
+    """Too few drives met no red light, so the line was fitted to all, and includes their braking and pulling away."""
     cruise_kmh: float
 
 
@@ -41,7 +43,8 @@ def bus_run_times(drives: pl.DataFrame) -> BusRunTimes:
         unhindered=pl.max_horizontal("stopped_s", "upstream_stopped_s") < _STANDING_S,
     )
     unhindered = drives.filter("unhindered")
-    pace, stop_loss_s = _fit_line(unhindered if unhindered.height >= _MIN_UNHINDERED else drives)
+    too_few = unhindered.height < _MIN_UNHINDERED
+    pace, stop_loss_s = _fit_line(drives if too_few else unhindered)
     line_s = pace * pl.col("length_m") + stop_loss_s * pl.col("stops_served")
     count = pl.col("unhindered").sum()
     line_weight = _LINE_WEIGHT + _ROLLING_SHARE * (pl.len() - count)
@@ -51,11 +54,12 @@ def bus_run_times(drives: pl.DataFrame) -> BusRunTimes:
         run_s=pl.min_horizontal(
             line_s.mean() + excess_s * count / (count + line_weight), pl.col("moving_s").mean()
         ).clip(lower_bound=1),
-        unhindered=count,
+        from_line=count < line_weight,
     )
     return BusRunTimes(
         {(direction, way): round(run_s, 1) for direction, way, run_s, _ in ways.iter_rows()},
-        {(direction, way): unhindered for direction, way, _, unhindered in ways.iter_rows()},
+        frozenset(ways.filter("from_line").select("direction", "way").iter_rows()),
+        too_few,
         KMH_PER_MS / pace,
     )
 

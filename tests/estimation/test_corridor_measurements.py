@@ -49,9 +49,17 @@ def test_the_files_period_is_measured_without_the_time_lost_to_red_lights(measur
     assert filled.links[0].outbound.stops[0].dwell_sd_s == pytest.approx(5, abs=0.2)
     assert (filled.buses_per_hour.outbound, filled.buses_per_hour.inbound) == (12, 12)
     assert measured.passes == {"outbound": 30, "inbound": 30}
-    assert (measured.sources["car_s"], measured.sources["bus_run_s"]) == (("assumed",), ("measured",))
+    assert (measured.sources["car_s"], measured.sources["bus_run_s"]) == (("assumed",), ("calibrated", "measured"))
     assert (measured.approaches["A", "outbound"], measured.approaches["A", "inbound"]) == ("eastbound", "westbound")
-    assert "link B to C (outbound)" in measured.warnings[0]
+    assert measured.warnings == ()
+
+
+@pytest.mark.parametrize(("red_s", "source", "warnings"), [(0, "measured", 0), (30, "calibrated", 1)])
+def test_run_times_are_doubted_only_if_no_bus_ran_freely(red_s, source, warnings):
+    reds = dict.fromkeys("ABCD", red_s) if red_s else {}
+    measured = measure_corridor(corridor(), Town.street().serve(reds=reds).measurements(), None, 10)
+    assert measured.sources["bus_run_s"] == (source,)
+    assert ["bus_run_s may be too long" in warning for warning in measured.warnings] == [True] * warnings
 
 
 def test_values_in_the_file_win(measurements):
@@ -63,7 +71,7 @@ def test_values_in_the_file_win(measurements):
     assert (first.bus_run_s, first.car_s, stop.at_m, stop.berths, stop.dwell_s) == (70, 28.8, 120, 2, 20)
     assert measured.corridor.links[2].inbound.stops == ()
     assert (measured.corridor.buses_per_hour.outbound, measured.corridor.bus_occupancy) == (3, 11)
-    assert measured.sources["bus_run_s"] == ("file", "measured")
+    assert measured.sources["bus_run_s"] == ("calibrated", "file", "measured")
     assert measure_corridor(corridor(), measurements, loads, 10).corridor.bus_occupancy == 30
 
 
@@ -77,6 +85,8 @@ def test_car_times_come_from_the_calibration_without_its_signal_delay(town):
     measured = measure_corridor(corridor(), town.measurements(calibration), None, 10)
     assert [link.outbound.car_s for link in measured.corridor.links] == [32, 24, 40]
     assert measured.sources["car_s"] == ("calibrated",)
+    limited = measure_corridor(corridor(speed_limit_kmh=40), town.measurements(calibration), None, 10)
+    assert (limited.corridor.links[0].outbound.car_s, limited.sources["car_s"]) == (36, ("assumed",))
 
 
 def test_volume_counts_buses_on_most_of_the_corridor_in_the_hours_with_data():
