@@ -49,9 +49,7 @@ def main() -> None:
         again = [visit_pages(tab) for _ in range(args.repeats)]
         tab.open(f"overview?from={days[0]}&to={days[-1]}&direction=0")
         filtered = visit_pages(tab)
-    print(
-        "| Page | Warm (s) | Server CPU (s) | First time under a new filter (s) | Server CPU (s) |\n|---|---|---|---|---|"
-    )
+    print("| Page | Warm (s) | Server CPU (s) | Under a new filter (s) | Server CPU (s) |\n|---|---|---|---|---|")
     for title, _ in PAGES.values():
         warm = [median(visit[title][part] for visit in again) for part in (0, 1)]
         print(f"| {title} | " + " | ".join(f"{seconds:.2f}" for seconds in (*warm, *filtered[title])) + " |")

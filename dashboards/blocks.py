@@ -82,17 +82,19 @@ def note(text: str) -> None:
     _show('<p class="bw-note">{}</p>', text)
 
 
-def notice(lead: str, text: str = "", kind: Literal["info", "warning", "assumed"] = "info") -> None:
-    """A box that opens with `lead` in bold. What stands between backticks in `text` is set as code."""
+def notice(
+    lead: str, text: str = "", kind: Literal["info", "warning", "assumed"] = "info", *, plain: bool = False
+) -> None:
+    """A box that opens with `lead` in bold. What stands between backticks in `text` is set as code, unless `plain`."""
     parts = (Markup("<code>{}</code>").format(part) if n % 2 else part for n, part in enumerate(text.split("`")))
-    body = Markup().join(parts) if text.count("`") % 2 == 0 else text
+    body = Markup().join(parts) if text.count("`") % 2 == 0 and not plain else text
     _show('<div class="bw-notice {}" role="note"><strong>{}</strong> {}</div>', kind, lead, body)
 
 
 def no_buses() -> None:
     notice(
         "No bus was measured under these filters.",
-        "Widen the dates, or choose another period, route or direction. The Data quality page shows what each day holds.",
+        "Widen the dates, or choose another period, route or direction. Data quality shows what each day holds.",
     )
 
 

@@ -29,7 +29,7 @@ Cells = tuple[str, ...] | None
 
 @dataclass(frozen=True)
 class Measure:
-    """`value` is in the scale's units. Street rows may have `imputed`, and `buses` where few make the value doubtful."""
+    """`value` is in the scale's units. Street rows may have `imputed`, and `buses` where few make it doubtful."""
 
     rows: pl.DataFrame
     scale: Scale

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import polars as pl
 import pydeck as pdk
 import streamlit as st
@@ -16,6 +18,9 @@ HEIGHT = 520
 _ASSUMED_WIDTH = 960
 _MARGIN = 1.15
 _TILE_PIXELS = 512
+_LABEL_GAP = 11
+_SHORTEST_STROKE_DEG = 0.0002  # About 20 m.
+_METRES_A_PIXEL = 12  # Seen from further off than this, lines thin to half their width.
 _COMPASS = ("north", "east", "south", "west")
 
 
@@ -36,6 +41,15 @@ def shape(kind: str, coordinates: Any, colour: str, **properties: object) -> dic
     return {"type": "Feature", "geometry": geometry, "properties": {"colour": rgb(colour), **properties}}
 
 
+def street(line: Points, colour: str, **properties: object) -> dict[str, Any]:
+    """A line as separate straight strokes: deck.gl draws long spikes at the corners of a line that it offsets."""
+    kept = [line[0]]
+    for point in line[1:-1]:
+        if min(math.dist(point, kept[-1]), math.dist(point, line[-1])) > _SHORTEST_STROKE_DEG:
+            kept.append(point)
+    return shape("MultiLineString", list(pairwise([*kept, line[-1]])), colour, **properties)
+
+
 def lines(name: str, features: list[dict[str, Any]], width: float, *, dashed: bool = False) -> pdk.Layer:
     """Each line lies to the right of its direction of travel, so that a street's two directions both show."""
     return pdk.Layer(
@@ -44,11 +58,12 @@ def lines(name: str, features: list[dict[str, Any]], width: float, *, dashed: bo
         id=name,
         pickable=True,
         get_line_color="properties.colour",
-        get_line_width=width,
-        line_width_units=pdk.types.String("pixels"),
-        extensions=[{"@@type": "PathStyleExtension", "offset": True, "dash": dashed, "highPrecisionDash": dashed}],
+        get_line_width=width * _METRES_A_PIXEL,
+        line_width_min_pixels=max(width / 2, 1),
+        line_width_max_pixels=width,
+        extensions=[{"@@type": "PathStyleExtension", "offset": True, "dash": dashed}],
         get_offset=0.5 + 2 / width,
-        get_dash_array=[2, 2],
+        get_dash_array=[3, 3],
     )
 
 
@@ -77,23 +92,28 @@ def dots(name: str, places: pl.DataFrame, fill: str, radius: float, *, grows: bo
     )
 
 
-def labels(places: pl.DataFrame, points: Points, most: int = 12) -> pdk.Layer:
-    """The first `places` (lon, lat, name) whose names do not overlap when the map shows all of `points`."""
-    pixels_a_degree = _TILE_PIXELS * 2 ** _view_of(points).zoom / 360
-    kept: list[dict[str, Any]] = []
-    for place in places.select("lon", "lat", "name").head(20 * most).iter_rows(named=True):
-        x = place["lon"] * pixels_a_degree
-        y = place["lat"] * pixels_a_degree / math.cos(math.radians(points[0][1]))
-        for side in (1, -1):
-            label = {"x": x, "y": y + 20 * side, "half": 3.4 * len(place["name"]) + 6, "offset": [0, -20 * side]}
-            if all(abs(x - o["x"]) > label["half"] + o["half"] or abs(label["y"] - o["y"]) > 17 for o in kept):
-                kept.append(
-                    label | place | {"name": f" {place['name']} "}
-                )  # deck.gl evaluates text that opens with @@.
-                break
+def _placed_names(places: pl.DataFrame, points: Points, most: int) -> list[dict[str, Any]]:
+    """Each name goes on the side of its place where it hides least, unless every side has a name already."""
+    view = _view_of(points)
+    to_pixels = np.array([1, -1 / math.cos(math.radians(view.latitude))]) * _TILE_PIXELS * 2**view.zoom / 360
+    drawn, boxes, placed = np.array(points) * to_pixels, [], []
+    for lon, lat, name in places.select("lon", "lat", "name").head(3 * most).rows():
+        anchor, half = np.array([lon, lat]) * to_pixels, np.array([3.8 * len(name), 8])
+        sides = [np.array(side) * (half + _LABEL_GAP) for side in ((0, -1), (0, 1), (1, 0), (-1, 0))]
+        free = [side for side in sides if all((abs(anchor + side - at) > half + size).any() for at, size in boxes)]
+        if free and len(placed) < most:
+            side = free[int(np.argmin([(abs(drawn - anchor - each) < half + 3).all(axis=1).sum() for each in free]))]
+            boxes.append((anchor + side, half))
+            # deck.gl would evaluate a text that opens with @@.
+            placed.append({"lon": lon, "lat": lat, "name": f" {name} ", "offset": side.round().tolist()})
+    return placed
+
+
+def labels(places: pl.DataFrame, points: Points, most: int = 8) -> pdk.Layer:
+    """The names of the first `places` (lon, lat, name), laid out for the map that shows all of `points`."""
     return pdk.Layer(
         "TextLayer",
-        kept[:most],
+        _placed_names(places, points, most),
         id="labels",
         pickable=False,
         get_position="[lon, lat]",

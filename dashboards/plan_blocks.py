@@ -46,7 +46,9 @@ def show_diagram(
 
 def show_warnings(plan: Plan) -> None:
     if plan.warnings:
-        blocks.notice("Before using this plan:", "".join(f"\n• {warning}" for warning in plan.warnings), "warning")
+        blocks.notice(
+            "Before using this plan:", "".join(f"\n• {warning}" for warning in plan.warnings), "warning", plain=True
+        )
 
 
 def show_sheet(view: View, corridor: Corridor, plan: Plan, name: str) -> None:

@@ -43,7 +43,7 @@ def real_trajectories(view: View, corridor_id: str, corridor: Corridor) -> tuple
 
 
 def _trajectory(corridor: Corridor, pieces: pl.DataFrame) -> Trajectory | None:
-    """A run's sub-link traversals as a line that stands where the bus stood, pinned to the signals as it passed them."""
+    """A run's sub-link traversals as a line that stands where the bus stood, pinned to the signals that it passed."""
     times_s, driven_m, start_m = [], [], 0.0
     for entered_s, travel_s, standing_s, length_m, kind in pieces.select(
         "entered_s", "travel_s", "standing_s", "length_m", "kind"

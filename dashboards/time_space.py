@@ -17,6 +17,7 @@ _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 660, 182, 14, 58, 128
 _BAR = 5
 _NAME_LETTERS = 25
 _MOST_CYCLES = 6
+_WITH_WAITS = 1.3  # Red lights add about this much to a trip.
 # Red is dark and green is pale, so that they differ in grey too.
 _RED, _GREEN = "#8f1d14", "#8fe0c0"
 _BAND = {"outbound": BLUE, "inbound": ORANGE}
@@ -135,7 +136,7 @@ def _span_s(corridor: Corridor, plan: Plan) -> float:
     """Long enough for a bus to drive the corridor, and the same for all of its plans, so that slopes compare."""
     legs = corridor.legs("outbound")
     end_to_end_s = sum(leg.travel.bus_s if leg.travel.has_bus_time else leg.travel.car_s or 0 for leg in legs)
-    cycles = min(max(ceil(end_to_end_s / corridor.cycle_s) + 1, 3), _MOST_CYCLES)
+    cycles = min(max(ceil(_WITH_WAITS * end_to_end_s / corridor.cycle_s) + 1, 3), _MOST_CYCLES)
     return max(cycles * corridor.cycle_s, 2 * plan.cycle_s)
 
 

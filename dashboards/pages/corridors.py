@@ -42,8 +42,8 @@ def _explain_absence(view: View, *, measured: bool) -> None:
     if view.query("signals").is_empty():
         blocks.notice(
             "Corridors are chains of traffic signals, and this site has none yet.",
-            "Put `signals.csv` (signal_id, lat, lon, name), `signals.geojson` or an OpenStreetMap extract in the site’s "
-            "folder, and run again.",
+            "Put `signals.csv` (signal_id, lat, lon, name), `signals.geojson` or an OpenStreetMap extract in the "
+            "site’s folder, and run again.",
         )
     elif not measured:
         blocks.no_buses()
@@ -51,9 +51,9 @@ def _explain_absence(view: View, *, measured: bool) -> None:
         needs = view.settings.discovery
         blocks.notice(
             "These buses drove no corridor.",
-            f"A corridor is found where {needs.min_buses_per_day:g} buses a day pass {needs.min_signals} signals in a row, "
-            "each way. Widen the filters, lower those limits under `[discovery]` in `buswave.toml`, or describe a street "
-            "in a file in `corridors/`.",
+            f"A corridor is found where {needs.min_buses_per_day:g} buses a day pass {needs.min_signals} signals in a "
+            "row, each way. Widen the filters, lower those limits under `[discovery]` in `buswave.toml`, or describe a "
+            "street in a file in `corridors/`.",
         )
 
 
@@ -140,7 +140,7 @@ def _time_figure(way: str, whole: dict[str, float]) -> Figure:
 
 
 def _show_signals(view: View, corridor_id: str) -> None:
-    detail = "Time standing since the signal before, stops apart. The most waiting comes first; crossing routes are included."
+    detail = "Time standing since the signal before, stops apart. The worst first; crossing routes included."
     blocks.heading("Delay by signal and movement", "measured", detail)
     columns = {
         "Signal": pl.col("name"),

@@ -147,8 +147,8 @@ def _show_calibration(view: View) -> None:
         blocks.heading("Car speeds")
         blocks.notice(
             "Car speeds are not calibrated.",
-            "To predict them from the buses, put measured ones in the site’s folder as `car_speeds.csv`, with the columns "
-            "from_signal, to_signal, start, minutes and speed_kmh.",
+            "To predict them from the buses, put measured ones in the site’s folder as `car_speeds.csv`, with the "
+            "columns from_signal, to_signal, start, minutes and speed_kmh.",
         )
     else:
         detail = "The error is the root mean square against reference speeds that were left out of the fit."

@@ -27,7 +27,7 @@ def show(view: View) -> None:
         blocks.no_buses()
         blocks.figures([_savings(advised), _freshness(view)])
     else:
-        blocks.notice("In short:", _summary(losses, advised))
+        blocks.notice("In short:", _summary(losses, advised), plain=True)
         blocks.figures([*_performance(view, losses), _savings(advised), _freshness(view)])
     _warn_of_problems(view)
     if losses.sublinks.height:
@@ -40,7 +40,7 @@ def show(view: View) -> None:
 def _summary(losses: Losses, advised: pl.DataFrame) -> str:
     spots = losses.signals if losses.signals.height else losses.sublinks
     street = f"on {losses.corridors['name'][0]}, and the worst single place is" if losses.corridors.height else "at"
-    where = f"Buses lose most time {street} {spots['name'][0]}."
+    where = f"Buses lose most time {street} {spots['name'][0].rstrip(',. ')}."
     if advised.is_empty():
         return where
     best = advised.row(0, named=True)
@@ -69,7 +69,8 @@ def _savings(advised: pl.DataFrame) -> Figure:
     weekday = advised.filter(pl.col("period") != "weekend")
     counted_actions, day = (weekday, "weekday") if weekday.height else (advised, "weekend day")
     bus_hours, person_hours = counted_actions.select(pl.col("^.*_saved_per_day$").sum()).row(0)
-    detail = f"and {amount_text(person_hours)} person-hours in buses and cars, from {counted(counted_actions.height, 'action')}"
+    actions = counted(counted_actions.height, "action")
+    detail = f"and {amount_text(person_hours)} person-hours in buses and cars, from {actions}"
     return Figure(f"Savings a {day}", f"{amount_text(bus_hours)} bus-hours", detail, "predicted")
 
 
@@ -144,21 +145,21 @@ def _action_rows(actions: pl.DataFrame) -> pl.DataFrame:
 def _next_step(view: View, losses: Losses, screened: pl.DataFrame) -> str:
     if screened.height:
         return (
-            f"Ask the city for the real signal timings of {screened['name'][0]}, put them in its corridor file, and "
-            "remove `assumed_timings` from it."
+            "Ask the city for the real signal timings of the corridors below, put them in their files, and remove "
+            "`assumed_timings`."
         )
     if view.query("plans").height:
         return "No plan for this period gains enough to be recommended. The Timing plans page gives each verdict."
     if view.site.toml_files("corridors"):
         return "The site’s corridor files have no plan yet. The Timing plans page says why."
     if view.query("signals").is_empty():
-        return "Recommendations need the traffic signals. Put `signals.csv` (signal_id, lat, lon, name) in the site’s folder."
+        return "Recommendations need the traffic signals. Put them in the site’s folder, as `signals.csv`."
     discovered = losses.corridors.filter(pl.col("source") == "discovered")
     if discovered.is_empty():
         return "Recommendations need a file in `corridors/` with a street’s signal timings. See the Timing plans page."
     command = shlex.join(["buswave", "corridor", str(view.site.folder), discovered["corridor_id"][0]])
     return (
-        f"Recommendations need a street’s signal timings. Start with {discovered['name'][0]}: `{command}` prints its "
+        f"Recommendations need a street’s signal timings. For the worst corridor, `{command}` prints its "
         "file. Fill in the timings, save it in `corridors/`, and run again."
     )
 

@@ -45,7 +45,8 @@ def _show_sites(view: View, sites: pl.DataFrame) -> None:
         "Where signals should give buses priority",
         "assumed" if sites["assumed_timings"].all() else "predicted",
         "A signal with priority holds its green, or ends a red early, for an approaching bus. "
-        f"The sites are the best for a budget of {view.settings.priority.budget:g}; a signal costs 1 unless its file says otherwise.",
+        f"The sites are the best for a budget of {view.settings.priority.budget:g}; "
+        "a signal costs 1 unless its file says otherwise.",
     )
     verdict = pl.when(~pl.col("selected")).then(pl.lit(PASSED_OVER)).when("assumed_timings").then(pl.lit(SCREENED))
     sites = sites.with_columns(verdict=verdict.otherwise(pl.lit(CHOSEN)))
@@ -71,8 +72,7 @@ def _show_map(view: View, sites: pl.DataFrame) -> None:
         tip=pl.format("Signal: {}\n{}", pl.first("name"), pl.format("{}: {}", PERIOD_NAME, "reason").str.join("\n")),
     )
     streets = [
-        maps.shape("LineString", line_points(wkt), GREY, tip="Corridor")
-        for wkt in view.query("priority_streets")["geometry_wkt"]
+        maps.street(line_points(wkt), GREY, tip="Corridor") for wkt in view.query("priority_streets")["geometry_wkt"]
     ]
     points = [list(point) for point in signals.select("lon", "lat").rows()]
     fills = {verdict: fill for verdict, fill in FILLS.items() if verdict in signals["verdict"]}

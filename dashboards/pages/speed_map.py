@@ -123,7 +123,7 @@ def _show_streets(view: View, name: str, cells: Cells) -> None:
     if name == "cars" and view.snapshot.read(CAR_CALIBRATION).is_empty():
         blocks.notice(
             "Car speeds need some measured ones to calibrate on.",
-            "Put `car_speeds.csv` (from_signal, to_signal, start, minutes, speed_kmh) in the site’s folder and run again.",
+            "Put `car_speeds.csv` (from_signal, to_signal, start, minutes, speed_kmh) in the site’s folder.",
         )
         return
     day, measure = _choose_moment(view, cells) if name == "moment" else (None, street_measure(view, name, cells))
@@ -150,9 +150,7 @@ def _draw_streets(view: View, measure: Measure, cells: Cells) -> dict[str, str]:
     for row in measure.rows.sort("value", descending=not measure.scale.high_is_bad).iter_rows(named=True):
         place, line = row[measure.rows.columns[0]], line_points(row["geometry_wkt"])
         names[place] = f"{row['name']}, {maps.heading_of(line)}"
-        shape = maps.shape(
-            "LineString", line, measure.scale.colour(row["value"]), tip=_tip(measure, row, names[place]), place=place
-        )
+        shape = maps.street(line, measure.scale.colour(row["value"]), tip=_tip(measure, row, names[place]), place=place)
         (imputed if row.get("imputed") else few if row.get("buses", FEW_BUSES) < FEW_BUSES else sure).append(shape)
         points += [line[0], line[-1]]
     blocks.heading(
@@ -167,7 +165,11 @@ def _draw_streets(view: View, measure: Measure, cells: Cells) -> dict[str, str]:
         ("●", INK, "signal"),
         ("○", INK, "stop"),
     )
-    layers = [maps.lines("few", few, 2), maps.lines("imputed", imputed, 3, dashed=True), maps.lines("streets", sure, 6)]
+    layers = [
+        maps.lines("few", few, 2),
+        maps.lines("imputed", imputed, 2.5, dashed=True),
+        maps.lines("streets", sure, 6),
+    ]
     maps.draw([*layers, *_landmarks(view, cells, points)], points, f"Map of streets: {measure.scale.title}", "place")
     return _numbered(names)
 

@@ -79,9 +79,9 @@ def _explain_absence(view: View) -> None:
         advice = f"The site has corridor files. `buswave run {site} --optimize` plans those that have enough data."
     else:
         advice = (
-            "A plan needs a street’s present signal timings and traffic volumes, from the city, in a file in `corridors/`. "
-            f"`buswave corridor {site} ID` starts one for a corridor on the Corridors page, whose CSV has the ids; "
-            "`buswave utdf import` makes one from a Synchro file."
+            "A plan needs a street’s present signal timings and traffic volumes, from the city, in a file in "
+            f"`corridors/`. `buswave corridor {site} ID` starts one for a corridor on the Corridors page, whose CSV "
+            "has the ids; `buswave utdf import` makes one from a Synchro file."
         )
     blocks.notice("No timing plan yet.", advice)
 
@@ -109,7 +109,7 @@ def _show_verdict(row: dict[str, Any], plan: Plan) -> None:
     if row["assumed_timings"]:
         blocks.notice(
             "ASSUMED TIMINGS. Do not put this plan on the street.",
-            "The corridor file’s signal timings are guesses, so “today” and every saving here may be far from the truth. "
+            "The corridor file’s signal timings are guesses, so “today” and every saving here may be far off. "
             "Get the real timings from the city, enter them in the file, and remove `assumed_timings`.",
             "assumed",
         )
@@ -137,7 +137,7 @@ def _show_diagrams(view: View, row: dict[str, Any], corridor: Corridor, plan: Pl
         buses, shift_s, on_green = aligned(corridor, today, buses)
         zero = f"moved by {shift_s} s to fit best" if shift_s else "counted from midnight"
         caption = (
-            f"The lines are {len(buses)} real buses of {day_text(day)}, drawn between their GPS reports; flat parts are "
+            f"The lines are {len(buses)} real buses of {day_text(day)}, drawn between GPS reports; flat parts are "
             f"standing. With the clock {zero}, {on_green:.0%} of their signal passages fall on green or yellow."
         )
     left, right = st.columns(2)
@@ -156,7 +156,8 @@ def _show_inputs(row: dict[str, Any], plan: Plan) -> None:
     }
     days = f" on {days_text(row['first_day'], row['last_day'])}" if row["first_day"] else ""
     blocks.note(
-        f"Made on {day_text(row['created_at'])} from at least {row['passes']:,} buses each way{days}; {status_sentence(plan)}. "
+        f"Made on {day_text(row['created_at'])} from at least {row['passes']:,} buses each way{days}; "
+        f"{status_sentence(plan)}. "
         + " ".join(f"{name}: {', '.join(keys)}." for name, keys in by_source.items() if keys)
     )
 

@@ -53,7 +53,7 @@ def chromium():
 
 
 class Tab:
-    """A browser tab, far from the agency's time zone, that keeps its script errors and the hosts that it was refused."""
+    """A browser tab, far from the agency's time zone, that keeps its script errors and the hosts it was refused."""
 
     def __init__(self, browser, address, height=1000):
         self.address, self.errors, self.refused_hosts = address, [], set()
