@@ -30,7 +30,7 @@ class OpenSite:
     def sql(self, query: str, *parameters: object) -> pl.DataFrame:
         """The query's rows, with instants in the agency's time zone. Each `?` takes one of the parameters."""
         with Snapshot.open(Site(self.folder)).connect() as connection:
-            return connection.execute(query, parameters).pl()
+            return connection.sql(query, params=parameters).pl()
 
 
 class Drawing(str):

@@ -98,7 +98,9 @@ def _extent(pings: pl.DataFrame) -> list[str]:
     ]
     moving = pings["speed_kmh"].filter(pings["speed_kmh"] > 0)
     if len(moving):
-        lines.append(f"speed when moving: median {moving.median():.1f} km/h, highest {high['speed_kmh']:.1f} km/h")
+        lines.append(
+            f"speed when moving: median {moving.quantile(0.5, 'linear'):.1f} km/h, highest {high['speed_kmh']:.1f} km/h"
+        )
     return lines
 
 

@@ -30,6 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--release", type=_day, action="append", default=[], metavar="DAY", help="publish a held day despite its checks"
     )
+    parser.add_argument(
+        "--forget", action="append", default=[], metavar="DUMP", help="withdraw all rows of a dump that left the inbox"
+    )
 
 
 def report_problems(record: RunRecord) -> int:
@@ -43,7 +46,9 @@ def run(args: argparse.Namespace) -> int:
     if args.first_day and args.last_day and args.first_day > args.last_day:
         raise ConfigurationError(f"--from {args.first_day} is after --to {args.last_day}.")
     site = Site.existing(args.site)
-    record = run_site(site, Request(args.first_day, args.last_day, args.optimize, tuple(args.release)))
+    record = run_site(
+        site, Request(args.first_day, args.last_day, args.optimize, tuple(args.release), tuple(args.forget))
+    )
     days = record.days_published
     if days:
         dates = " to ".join(dict.fromkeys((days[0], days[-1])))

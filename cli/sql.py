@@ -2,13 +2,15 @@
 
 import argparse
 import csv
-import re
+import shutil
 import sys
+import tempfile
+from pathlib import Path
 
 import duckdb
 
 from ..errors import ConfigurationError
-from ..warehouse.catalog import connect, published_manifest
+from ..warehouse.catalog import connect, literal, published_manifest
 from ..warehouse.site import Site
 from ..warehouse.spreadsheet import FORMULA_START
 from .columns import aligned
@@ -34,28 +36,20 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _as_text(result: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
-    return result.project(", ".join(f"#{number}::VARCHAR" for number in range(1, len(result.columns) + 1)))
-
-
 def _print_table(result: duckdb.DuckDBPyRelation) -> None:
-    rows = _as_text(result).fetchmany(SHOWN_ROWS + 1)
+    as_text = ", ".join(f"#{number}::VARCHAR" for number in range(1, len(result.columns) + 1))
+    rows = result.project(as_text).limit(SHOWN_ROWS + 1).fetchall()
     print(aligned(result.columns, rows[:SHOWN_ROWS]))
     if len(rows) > SHOWN_ROWS:
         print(f"Only the first {SHOWN_ROWS:,} rows are shown; --csv prints them all.", file=sys.stderr)
 
 
 def _print_csv(result: duckdb.DuckDBPyRelation) -> None:
-    is_text = [column_type.id == "varchar" for column_type in result.types]
-    formula = re.compile(FORMULA_START)
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(result.columns)
-    texts = _as_text(result)
-    while rows := texts.fetchmany(10_000):
-        writer.writerows(
-            [
-                f"'{cell}" if text and cell and formula.match(cell) else cell
-                for cell, text in zip(row, is_text, strict=True)
-            ]
-            for row in rows
-        )
+    disarmed = f"regexp_replace(#{{}}, {literal(FORMULA_START)}, '''\\0')"
+    cells = ((disarmed if kind.id == "varchar" else "#{}").format(n) for n, kind in enumerate(result.types, start=1))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "rows.csv"
+        result.project(", ".join(cells)).write_csv(str(path), header=False)
+        csv.writer(sys.stdout, lineterminator="\n").writerow(result.columns)
+        with path.open(encoding="utf-8", newline="") as rows:
+            shutil.copyfileobj(rows, sys.stdout)

@@ -101,11 +101,11 @@ def days_due(run: Run) -> list[DueDay]:
     return due_days
 
 
-def hold(run: Run, day: date, cause: str, stamp: str = "", *, failed_checks: bool = False) -> None:
+def hold(run: Run, day: date, cause: str, stamp: str = "", *, dumps_at_fault: bool = False) -> None:
     """Leaves the day as it is published. With no stamp, the next run tries it again."""
     for kind in ("measured", "speeds"):
         run.store.restore(f"{kind}/{day}")
-    facts = {"cause": cause, "failed_checks": failed_checks}
+    facts = {"cause": cause, "dumps_at_fault": dumps_at_fault}
     run.store.put(f"held/{day}", Bundle(stamp, facts=facts, problems=[f"Held back {day}: {cause}."]))
 
 
@@ -114,7 +114,7 @@ def hold_if_unscheduled(run: Run, due: DueDay) -> bool:
     if lack is None or due.released:
         return False
     _record_checks(run, due.day, [schedule_check(lack)])
-    hold(run, due.day, lack, _held_stamp(run, due))
+    hold(run, due.day, lack, _held_stamp(run, due), dumps_at_fault=due.day < due.version.first_day)
     return True
 
 
@@ -165,7 +165,7 @@ def check_day(run: Run, due: DueDay, measured: Bundle) -> None:
     checks = day_checks(_summary(due, measured), like_days, Limits(**run.settings.quality.model_dump()))
     failures = _record_checks(run, due.day, [schedule_check(lack_of_schedule(due.version, due.day)), *checks])
     if failures and not due.released:
-        hold(run, due.day, failures, _held_stamp(run, due), failed_checks=True)
+        hold(run, due.day, failures, _held_stamp(run, due), dumps_at_fault=True)
         return
     tally = measured.facts["tally"]
     facts = {name: tally[name] for name in ("pings", "matched", "runs")} | {

@@ -104,6 +104,8 @@ def _survey_inbox(site: Site) -> tuple[list[InputFile], list[str], dict[str, str
         remembered = json.loads(memory.read_bytes())
     except (FileNotFoundError, ValueError):
         remembered = {}
+    if not site.inbox.is_dir():
+        log.warning("Warning: there is no folder %s to take dumps from.", site.inbox)
     paths = {_printable(path.relative_to(site.inbox)): path for path in site.inbox.rglob("*") if path.is_file()}
     signatures = {name: _signature(paths[name]) for name in sorted(paths) if not is_hidden(name)}
     newest_s = max((signature[2] / 1e9 for signature in signatures.values() if signature), default=0)

@@ -1,6 +1,5 @@
 """The tables that say what became of each dump and day, and the retention of raw pings."""
 
-import logging
 from collections import Counter
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -8,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from ..transforms.readers.refusals import listed
 from ..warehouse.frames import schema_of
 from ..warehouse.manifest import Bundle, Manifest, fingerprint
 from ..warehouse.parquet import write_tables
@@ -15,20 +15,34 @@ from ..warehouse.store import Store
 from ..warehouse.tables.matching import MATCHED_PINGS
 from ..warehouse.tables.operations import SERVICE_DAYS
 from ..warehouse.tables.pings import INGESTED_FILES, PINGS, REJECTED_PINGS
-from .dumps import dumps_by_day, rows_read
+from .days import days_due
+from .dumps import dumps_by_day, reading_stamp, rows_read
+from .run import Run
 from .staging import staged_key
-
-log = logging.getLogger(__name__)
 
 RAW_TABLES = (PINGS.name, REJECTED_PINGS.name, MATCHED_PINGS.name)
 
 
-def update_ledger(store: Store) -> None:
+def update_ledger(run: Run) -> None:
+    store, warnings = run.store, _left_behind(run)
     rows = {INGESTED_FILES: _file_rows(store.draft), SERVICE_DAYS: _day_rows(store.draft)}
-    stamp = fingerprint(list(rows.values()))
+    stamp = fingerprint(list(rows.values()), warnings)
     if not store.draft.is_current("ledger", stamp):
-        frames = {table: pl.DataFrame(listed, schema=schema_of(table)) for table, listed in rows.items()}
-        store.put("ledger", Bundle(stamp, write_tables(store.folder, "all", frames)))
+        frames = {table: pl.DataFrame(values, schema=schema_of(table)) for table, values in rows.items()}
+        store.put("ledger", Bundle(stamp, write_tables(store.folder, "all", frames), warnings=warnings))
+
+
+def _left_behind(run: Run) -> list[str]:
+    """What a changed file or setting should have renewed, and could not."""
+    stamp = reading_stamp(run.inputs, run.store.draft.timezone)
+    dumps = run.store.draft.of_kind("dump").values()
+    unread = sorted({dump.facts["name"] for dump in dumps if dump.stamp not in (stamp, "")})
+    expired = [str(due.day) for due in days_due(run) if due.expired_dumps]
+    sentences = {
+        "These dumps have left the inbox, so they stay as the earlier [dumps] settings read them": unread,
+        "These days cannot be measured again until their dumps are back in the inbox": expired,
+    }
+    return [f"{sentence}: {listed(names)}." for sentence, names in sentences.items() if names]
 
 
 def _file_row(facts: dict[str, Any], status: str, message: str | None, **counts: int) -> dict[str, Any]:

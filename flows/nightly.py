@@ -2,9 +2,9 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import date
+from functools import partial
 from typing import Any
 
 from prefect import flow
@@ -14,14 +14,16 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from ..errors import ConfigurationError
 from ..transforms.readers.dumps import site_hints
 from ..transforms.settings.operations import ComputeSettings
+from ..warehouse.manifest import Bundle
 from . import days, dumps, tasks
+from .faults import contained
 from .inputs import InputFile
 from .investments import intersections_due
 from .ledger import expire_pings, update_ledger
-from .planning import inputs_stamp, record_plans
+from .planning import keep_plans_if_unchanged, record_failure, record_plans
 from .run import Run
 from .schedules import feed_paths, update_schedules, versions_in
-from .staging import Staging
+from .staging import Staging, refusal
 from .summaries import update_streets
 
 log = logging.getLogger(__name__)
@@ -79,8 +81,9 @@ def _measure(run: Run) -> None:
     with run.stage("summarize"):
         update_streets(run.store)
         tasks.summarize_window(run)
+        dumps.drop_replaced(run.store)
         expire_pings(run.store, run.settings.storage.keep_pings_days)
-        update_ledger(run.store)
+        update_ledger(run)
     with run.stage("publish"):
         tasks.publish(run.store)
 
@@ -90,19 +93,26 @@ def _read_dumps(run: Run) -> None:
     staging = Staging(store.folder, run.settings, store.draft.timezone, versions_in(store.draft))
     stamp = dumps.reading_stamp(run.inputs, store.draft.timezone)
 
+    def refuse(file: InputFile, cause: str) -> None:
+        dumps.record_dump(store, file, refusal(file.name, file.sha256, cause))
+
     def read(files: list[InputFile]) -> None:
-        hints = site_hints(list(feed_paths(store, run.inputs).values())) if files else None
+        if not files:
+            return
+        hints = site_hints(list(feed_paths(store, run.inputs).values()))
         futures = [tasks.read_dump.submit(staging, file, hints, stamp) for file in files]
         for file, future in zip(files, futures, strict=True):
-            dumps.record_dump(store, file, future.result())
+            with contained(file.name, partial(refuse, file)):
+                dumps.record_dump(store, file, future.result())
             store.checkpoint()
 
+    dumps.forget(store, run.inputs, run.request.forget)
     read(dumps.files_to_read(store, run.inputs))
     dumps.withdraw_removed(store, run.inputs)
     for its_id, dump in dumps.dumps_to_date_again(store.draft, staging).items():
         store.put(f"dump/{its_id}", tasks.date_dump_again(staging, dump))
     expired = {its_id for due in days.days_due(run) for its_id in due.expired_dumps}
-    read([file for file in run.inputs.dumps if dumps.dump_id(file.name, file.sha256) in expired])
+    read([file for its_id, file in dumps.own_files(store.draft, run.inputs).items() if its_id in expired])
 
 
 def _measure_days(run: Run) -> None:
@@ -110,13 +120,11 @@ def _measure_days(run: Run) -> None:
     days.require_named_days(run)
     started = []
     for due in days.days_due(run):
-        if due.expired_dumps:
-            log.warning("%s stays as it is: its raw pings have expired and its dumps have left the inbox.", due.day)
-        elif not days.hold_if_unscheduled(run, due):
+        if not due.expired_dumps and not days.hold_if_unscheduled(run, due):
             work, parts = days.day_work(run, due.day, due.version), due.parts(run.settings.compute.part_pings)
             started.append((due, work, [tasks.measure_part.submit(work, due.sources, n, parts) for n in range(parts)]))
     for due, work, futures in started:
-        with _held_on_fault(run, due.day):
+        with contained(due.day, partial(days.hold, run, due.day)):
             measured = []
             for number, future in enumerate(futures, start=1):
                 measured.append(future.result())
@@ -134,20 +142,8 @@ def _estimate_speeds(run: Run) -> None:
         tried |= {(due.work.day, due.stamp) for due in due_now}
         futures = [tasks.estimate_speeds.submit(due.work, due.measured, due.earlier_profiles) for due in due_now]
         for due, future in zip(due_now, futures, strict=True):
-            with _held_on_fault(run, due.work.day):
+            with contained(due.work.day, partial(days.hold, run, due.work.day)):
                 tasks.check_speeds(run, due, future.result())
-
-
-@contextmanager
-def _held_on_fault(run: Run, day: date) -> Iterator[None]:
-    """A fault of Buswave's own on one day holds that day and spares the others. A fault of the machine stops all."""
-    try:
-        yield
-    except (OSError, MemoryError):
-        raise
-    except Exception as error:
-        log.exception("Buswave failed on %s:", day)
-        days.hold(run, day, f"Buswave failed on it ({type(error).__name__}: {error})".splitlines()[0])
 
 
 def _plan(run: Run) -> None:
@@ -156,15 +152,19 @@ def _plan(run: Run) -> None:
         designs = {file.name: tasks.design_lanes.submit(store.folder, file) for file in intersections_due(run)}
         started = []
         for due in tasks.measure_corridors(run):
-            if store.draft.is_current(due.history_key, inputs_stamp(due, timing)):
-                record_plans(run, due, [], store.draft.bundles[due.history_key].facts["failures"])
-                log.info("%s: nothing that its plans rest on has changed.", due.file)
-            else:
+            if not keep_plans_if_unchanged(run, due):
                 started.append((due, tasks.solve_corridor.submit(due.measured.corridor, timing)))
         for due, future in started:
-            record_plans(run, due, *future.result())
+            with contained(due.file, partial(record_failure, run, due.file, due.measured.corridor)):
+                record_plans(run, due, *future.result())
     with run.stage("priority and lanes"):
-        tasks.rank_priority_sites(run)
+        with contained("the priority sites", partial(_record_problem, run, "priority", "Priority sites")):
+            tasks.rank_priority_sites(run)
         for name, design in designs.items():
-            store.put(f"lanes/{name}", design.result())
+            with contained(name, partial(_record_problem, run, f"lanes/{name}", name)):
+                store.put(f"lanes/{name}", design.result())
     tasks.publish(store)
+
+
+def _record_problem(run: Run, key: str, subject: str, cause: str) -> None:
+    run.store.put(key, Bundle("", problems=[f"{subject}: {cause}"]))

@@ -20,6 +20,7 @@ class Request:
     last_day: date | None = None
     optimize: bool | None = None
     release: tuple[date, ...] = ()
+    forget: tuple[str, ...] = ()
 
     @property
     def is_partial(self) -> bool:

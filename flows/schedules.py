@@ -93,7 +93,8 @@ def update_schedules(store: Store, inputs: Inputs) -> None:
     store.draft.timezone = next(iter(zones))
 
     versions = versions_in(store.draft)
-    in_use = {bundle.facts["schedule"] for bundle in store.draft.of_kind("measured").values()}
+    days = [bundle for manifest in (store.draft, store.published) for bundle in manifest.of_kind("measured").values()]
+    in_use = {bundle.facts["schedule"] for bundle in days}
     for version in versions:
         span = (version.first_day + timedelta(days=n) for n in range((version.last_day - version.first_day).days + 1))
         if not (version.rank or version.id in in_use or any(version_for(versions, day) is version for day in span)):

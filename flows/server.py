@@ -38,8 +38,8 @@ def prefect_api(home: Path | None = None) -> Iterator[Callable[[], str]]:
     """
     with ExitStack() as stack:
         stack.enter_context(_environment({name: os.environ.get(name, value) for name, value in _QUIET.items()}))
-        if url := os.environ.get("PREFECT_API_URL"):
-            yield lambda: _checked(url)
+        if os.environ.get("PREFECT_API_URL"):
+            yield lambda: _checked(os.environ["PREFECT_API_URL"])
             return
         folder = home or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="buswave-prefect-")))
         folder.mkdir(exist_ok=True)

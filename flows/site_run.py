@@ -3,17 +3,18 @@
 import logging
 import time
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 
 from ..transforms.readers.gtfs_files import find_feeds
 from ..transforms.settings.site import load_settings
 from ..warehouse.manifest import Manifest, fingerprint
-from ..warehouse.run_log import RunRecord, read_runs, record_run
+from ..warehouse.run_log import RunRecord, record_run
 from ..warehouse.site import Site
 from ..warehouse.store import Store, open_store
 from .inputs import survey
 from .run import Request, Run
 from .server import prefect_api
-from .webhook import notify
+from .webhook import notify, notify_once
 
 log = logging.getLogger(__name__)
 
@@ -22,13 +23,13 @@ SETTLED = "settled.txt"
 
 def run_site(site: Site, request: Request, flow_name: str = "nightly") -> RunRecord:
     """Brings the warehouse up to date. What stands refused or held afterwards is in the record's `problems`."""
-    webhook_url = load_settings(site).schedule.webhook_url
+    schedule = load_settings(site).schedule
     record = RunRecord(flow_name)
     started = time.perf_counter()
     try:
         find_feeds(site.folder)
         with open_store(site) as store:
-            earlier = read_runs(site)
+            store.clear_away()  # First, for what a failed run left may be what fills the disk.
             record_run(site, record)
             try:
                 _work(store, request, record)
@@ -39,23 +40,21 @@ def run_site(site: Site, request: Request, flow_name: str = "nightly") -> RunRec
                 record.seconds = round(time.perf_counter() - started, 1)
                 with suppress(OSError):  # A full disk must not hide the error that it caused.
                     record_run(site, record)
+            notify_once(schedule.webhook_url, site, record.problems + _silence(store.published, schedule.silent_days))
     except Exception as error:
-        notify(webhook_url, site, "failed", [str(error)])
+        notify(schedule.webhook_url, site, "failed", [str(error)])
         raise
-    told = {problem for run in earlier[-1:] for problem in run.problems}
-    notify(webhook_url, site, record.outcome, [problem for problem in record.problems if problem not in told])
     return record
 
 
 def _work(store: Store, request: Request, record: RunRecord) -> None:
-    store.clear_away()
     store.swap_in_database()
     before = store.published
     run = Run(store, survey(store.site), request, record)
     plan = request.optimize is not False and bool(
         run.inputs.corridors or run.inputs.intersections or _has_plans(before)
     )
-    forced = request.is_partial or request.release or (request.optimize and plan)
+    forced = request.is_partial or request.release or request.forget or (request.optimize and plan)
     if not forced and not store.has_changes and _is_settled(run, plan=plan):
         log.info("Nothing new in %s.", store.site.folder)
         record.outcome = "nothing to do"
@@ -63,7 +62,7 @@ def _work(store: Store, request: Request, record: RunRecord) -> None:
         (store.folder / SETTLED).unlink(missing_ok=True)
         _run_flows(run, plan=plan)
         store.clear_away()
-        if not request.is_partial and all(held.stamp for held in store.published.of_kind("held").values()):
+        if not request.is_partial and not _should_try_again(store.published):
             (store.folder / SETTLED).write_text(_state(run, planned=plan))
         record.outcome = "ok"
     after = store.published
@@ -76,6 +75,22 @@ def _work(store: Store, request: Request, record: RunRecord) -> None:
                 log.warning("Warning: %s", warning)
     if problems := after.problems():
         record.outcome, record.problems = "problems", problems
+
+
+def _silence(manifest: Manifest, days: int) -> list[str]:
+    """An export that has died looks just like a night with nothing to do."""
+    newest = max((dump.facts["ingested_at"] for dump in manifest.of_kind("dump").values()), default=None)
+    if newest is None or datetime.now(UTC) - datetime.fromisoformat(newest) < timedelta(days=days):
+        return []
+    log.warning("Warning: %s", message := f"No new dump has arrived since {newest[:10]}.")
+    return [message]
+
+
+def _should_try_again(manifest: Manifest) -> bool:
+    """Whether a run could get further on the very same inputs."""
+    changed_while_read = (each.facts for each in manifest.of_kind("skipped").values() if each.facts["sha256"])
+    faulted = (held for held in manifest.of_kind("held").values() if not held.stamp)
+    return any(facts["status"] == "pending" for facts in changed_while_read) or any(faulted)
 
 
 def _has_plans(manifest: Manifest) -> bool:

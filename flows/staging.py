@@ -12,6 +12,7 @@ import polars as pl
 
 from ..errors import RefusedFileError
 from ..transforms.cleaning import reject_impossible_times, stray_days
+from ..transforms.day_summary import core_span_s, position_checksum, rows_by_minute
 from ..transforms.matching.service_dates import service_dates
 from ..transforms.readers.dumps import SiteHints, open_dump
 from ..transforms.settings.site import Settings
@@ -24,6 +25,7 @@ from .schedules import Version, load_network, version_for
 BUCKETS = 1024  # A vehicle always falls in the same bucket, and a part is a range of buckets.
 UNDATED = "undated"
 _STAGED = "staged"
+_STALE = "stale_time"
 _ROW_GROUP = 16_384
 _MOST_UNDATED_SHARE = 0.5
 
@@ -63,13 +65,15 @@ def stage_dump(staging: Staging, dump: InputFile, hints: SiteHints, stamp: str) 
 
 
 def refusal(name: str, sha256: str, cause: str) -> Bundle:
+    cause = cause if cause.startswith(name) else f"{name}: {cause}"
     return Bundle("", facts={"name": name, "sha256": sha256, "message": cause}, problems=[f"Refused {cause}"])
 
 
 def date_again(staging: Staging, bundle: Bundle) -> Bundle:
     """Splits a dump's staged rows anew after a change of schedule. The dump itself may be long gone."""
     paths = [path for key, listed in sorted(bundle.files.items()) if key.startswith(_STAGED) for path in listed]
-    batches = (scan_files(staging.folder, [path]).drop("bucket").collect() for path in paths)
+    judged_anew = pl.col("reason").replace(_STALE, None)
+    batches = (scan_files(staging.folder, [path]).drop("bucket").with_columns(judged_anew).collect() for path in paths)
     files, found = _stage(staging, bundle.facts["name"], batches)
     return Bundle(bundle.stamp, files, bundle.facts | found, warnings=bundle.warnings)
 
@@ -77,23 +81,26 @@ def date_again(staging: Staging, bundle: Bundle) -> Bundle:
 def _stage(staging: Staging, name: str, batches: Iterator[pl.DataFrame]) -> tuple[dict[str, list[str]], dict[str, Any]]:
     files: dict[str, list[str]] = defaultdict(list)
     rows: Counter[str] = Counter()
-    spans: dict[str, list[float]] = defaultdict(list)
+    minutes: dict[str, Counter[int]] = defaultdict(Counter)
+    positions = 0
 
     def keep(day: str, part: pl.DataFrame) -> None:
         files[staged_key(day)].append(write_frame(staging.folder, _STAGED, day, part, _ROW_GROUP))
         rows[day] += part.height
 
     for batch in batches:
+        positions += position_checksum(batch)
         for (day,), part in _dated(staging, batch).partition_by("day", as_dict=True, include_key=False).items():
             keep(str(day or UNDATED), part)
             if day:
-                spans[str(day)] += part.select(a=pl.min("recorded_at"), b=pl.max("recorded_at")).cast(pl.Int64).row(0)
+                minutes[str(day)].update(rows_by_minute(part))
 
-    by_day = pl.DataFrame([(day, rows[day]) for day in spans], {"day": pl.String, "rows": pl.Int64}, orient="row")
-    for stray in stray_days(by_day.with_columns(service_date=pl.col("day").str.to_date())):
+    rows_by_day = {date.fromisoformat(day): rows[day] for day in minutes}
+    unscheduled = [day for day in rows_by_day if version_for(staging.versions, day).days_from(day)]
+    for stray in map(str, stray_days(rows_by_day, unscheduled)):
         stale = scan_files(staging.folder, files.pop(staged_key(stray))).collect()
-        keep(UNDATED, stale.with_columns(reason=pl.coalesce("reason", pl.lit("stale_time"))))
-        del rows[str(stray)], spans[str(stray)]
+        keep(UNDATED, stale.with_columns(reason=pl.coalesce("reason", pl.lit(_STALE))))
+        del rows[stray], minutes[stray]
 
     if rows[UNDATED]:
         undated = scan_files(staging.folder, files[staged_key(UNDATED)]).collect()
@@ -109,12 +116,12 @@ def _stage(staging: Staging, name: str, batches: Iterator[pl.DataFrame]) -> tupl
     def digest(day: str) -> str:
         return fingerprint([content_hash(staging.folder / path) for path in files[staged_key(day)]])
 
-    instants = [instant / 1e6 for span in spans.values() for instant in span]
     return dict(files), {
-        "days": {day: {"rows": rows[day], "digest": digest(day)} for day in sorted(spans)},
+        "days": {day: {"rows": rows[day], "digest": digest(day)} for day in sorted(minutes)},
         "undated_rows": rows[UNDATED],
-        "span": [min(instants), max(instants)] if instants else None,
-        "dating": staging.dating_stamp(spans),
+        "span": core_span_s(minutes.values()),
+        "positions": positions,
+        "dating": staging.dating_stamp(minutes),
     }
 
 
@@ -127,7 +134,7 @@ def _dated(staging: Staging, batch: pl.DataFrame) -> pl.DataFrame:
 
     starts_at = staging.settings.day_starts_at
     clock = pl.col("recorded_at").dt.convert_time_zone(staging.timezone).dt.replace_time_zone(None)
-    possible = pl.col("reason").ne_missing("impossible_time") & pl.col("reason").ne_missing("stale_time")
+    possible = pl.col("reason").ne_missing("impossible_time")
     by_clock = (clock - timedelta(hours=starts_at.hour, minutes=starts_at.minute)).dt.date()
     days = clock_days = batch.select(pl.when(possible).then(by_clock)).to_series()
     version_of = {day: version_for(staging.versions, day) for day in clock_days.drop_nulls().unique()}

@@ -61,7 +61,7 @@ def update_window(run: Run) -> None:
 
     problems: list[str] = []
     references = read_reference(inputs.car_speeds, lambda path: read_car_speeds(path, snapshot.timezone), problems)
-    starts = [] if references is None else references["start"].dt.date().unique()
+    starts = [] if references is None else references["start"].dt.date().unique().to_list()
     reference_days = [day + timedelta(days=shift) for day in starts for shift in (-1, 0, 1)]
     corridors, _ = read_corridor_files(inputs.corridors)
     measurements = window_measurements(snapshot, settings)

@@ -1,6 +1,7 @@
 """Decides which of a dump's rows are real positions of a bus. No row is dropped: a bad one gets a reason."""
 
-from datetime import UTC, datetime, timedelta
+from collections.abc import Collection, Mapping
+from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 
@@ -14,7 +15,7 @@ LONGEST_JUMP_PINGS = 3  # A bus that stays longer in the new place is taken to b
 SILENCE_S = 600  # After this long, the last position says little about the next.
 
 # A dump's own days hold nearly all of its rows. A date apart from them with next to none is a stuck clock.
-STRAY_DAY_SHARE = 0.02
+STRAY_DAY_SHARE = 0.05
 STRAY_DAY_ROWS = 50
 
 _KEPT = pl.col("reason").is_null()
@@ -30,12 +31,12 @@ def reject_impossible_times(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(_reject(~possible.fill_null(False), "impossible_time"))
 
 
-def stray_days(rows_by_day: pl.DataFrame) -> pl.Series:
-    """Of one dump's `service_date` and `rows`, the dates that only stale pings fall on."""
-    floor = pl.min_horizontal(STRAY_DAY_ROWS, STRAY_DAY_SHARE * pl.col("rows").max())
-    own = rows_by_day.filter(pl.col("rows") >= floor)["service_date"]
-    beside_own = pl.concat([own + timedelta(days=shift) for shift in (-1, 0, 1)])
-    return rows_by_day.filter(~pl.col("service_date").is_in(beside_own.implode()))["service_date"]
+def stray_days(rows_by_day: Mapping[date, int], unscheduled: Collection[date]) -> list[date]:
+    """The dates in one dump that only stale pings fall on: few rows, and no schedule or no full day beside them."""
+    few = STRAY_DAY_SHARE * max(rows_by_day.values(), default=0)
+    own = [day for day, rows in rows_by_day.items() if rows >= min(few, STRAY_DAY_ROWS)]
+    beside_own = {day + timedelta(days=shift) for day in own for shift in (-1, 0, 1)}
+    return [day for day, rows in rows_by_day.items() if day not in beside_own or (rows < few and day in unscheduled)]
 
 
 def clean_pings(rows: pl.DataFrame, settings: CleaningSettings | None = None) -> pl.DataFrame:

@@ -1,6 +1,7 @@
-"""Counts what became of a day's rows, a part at a time, for the checks and the ledger."""
+"""Small summaries of a day's or a dump's rows, made a part at a time, for the checks and the ledger."""
 
 from collections import Counter
+from collections.abc import Iterable
 from datetime import date, datetime, time
 from itertools import pairwise
 from typing import Any
@@ -59,3 +60,23 @@ def merge_tallies(tallies: list[Tally]) -> Tally:
 def longest_gap_minutes(day: Tally) -> int:
     """The longest silence of the whole fleet between its first ping on a route and its last."""
     return max((later - earlier - 1 for earlier, later in pairwise(day["minutes"])), default=0)
+
+
+def rows_by_minute(rows: pl.DataFrame) -> dict[int, int]:
+    return dict((rows["recorded_at"].dt.epoch("s") // 60).value_counts().rows())
+
+
+def core_span_s(minutes: Iterable[dict[int, int]]) -> list[int] | None:
+    """The Unix times between which all but the first and last hundredth of the rows lie."""
+    counts = pl.DataFrame([pair for each in minutes for pair in each.items()], ["minute", "rows"], orient="row")
+    if counts.is_empty():
+        return None
+    share = pl.col("rows").cum_sum() / pl.sum("rows")
+    return [60 * counts.sort("minute").filter(share >= edge)["minute"][0] for edge in (0.01, 0.99)]
+
+
+def position_checksum(rows: pl.DataFrame) -> int:
+    """The same for the same positions, in any order and at any times."""
+    return int(
+        rows.select((pl.col("lat", "lon").clip(-180, 180) * 1e5).cast(pl.Int64, strict=False).sum()).sum_horizontal()[0]
+    )

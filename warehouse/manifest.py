@@ -108,7 +108,8 @@ def load_manifest(path: Path) -> Manifest | None:
     except FileNotFoundError:
         return None
     stored = migrate(stored, path.parent)
-    return Manifest(**stored | {"bundles": {key: Bundle(**bundle) for key, bundle in stored["bundles"].items()}})
+    bundles = {key: Bundle(**bundle) for key, bundle in stored.pop("bundles").items()}
+    return Manifest(**stored, bundles=bundles)
 
 
 def save_manifest(manifest: Manifest, path: Path) -> None:

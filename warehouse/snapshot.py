@@ -12,6 +12,8 @@ from .parquet import scan_table
 from .site import Site
 from .tables.declaration import Table
 
+FRAGMENT_SHARE = 0.1  # of the pings on the fullest day of the week around it
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -32,9 +34,19 @@ class Snapshot:
         """The published service dates, oldest first."""
         return list(self.manifest.by_day("measured"))
 
+    @property
+    def whole_days(self) -> list[date]:
+        """Without the fragments, such as a first dump's pings before dawn, which would dilute every figure "a day"."""
+        pings = {day: bundle.facts["pings"] for day, bundle in self.manifest.by_day("measured").items()}
+
+        def fullest_near(day: date) -> int:
+            return int(max(pings.get(day + timedelta(days=shift), 0) for shift in range(-3, 4)))
+
+        return [day for day in pings if pings[day] >= FRAGMENT_SHARE * fullest_near(day)]
+
     def window(self, length_days: int) -> list[date]:
-        """The published days in a window that ends at the newest of them."""
-        days = self.days
+        """The whole days in a window that ends at the newest of them."""
+        days = self.whole_days
         return [day for day in days if day > days[-1] - timedelta(days=length_days)]
 
     def scan(self, table: Table, days: list[date] | None = None) -> pl.LazyFrame:

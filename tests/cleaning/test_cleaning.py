@@ -86,9 +86,8 @@ def test_no_row_is_lost_and_the_kept_ones_are_sound(values):
 
 def test_a_few_pings_far_from_the_dumps_days_are_strays():
     rows = {date(2026, 3, 9): 9000, date(2026, 3, 8): 4, date(2026, 2, 1): 3, date(2026, 1, 5): 800}
-    assert stray_days(pl.DataFrame({"service_date": list(rows), "rows": list(rows.values())})).to_list() == [
-        date(2026, 2, 1)
-    ]
+    assert stray_days(rows, []) == [date(2026, 2, 1)]
+    assert stray_days(rows, [date(2026, 3, 8), date(2026, 1, 5)]) == [date(2026, 3, 8), date(2026, 2, 1)]
 
 
 @pytest.mark.parametrize(

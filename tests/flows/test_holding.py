@@ -81,13 +81,15 @@ def test_unreadable_dumps_are_refused_by_name_and_the_others_are_read(fresh):
     ]
 
 
-def test_a_day_after_the_schedule_names_the_expired_feed(published):
+def test_a_day_before_the_schedule_is_held_until_its_dump_is_removed(published):
     rows = published.rows(LAST).with_columns(pl.col("timestamp").str.replace(LAST, "2020-03-11"))
     published.write("old.csv", rows)
     (problem,) = published.run().problems
     assert "2020-03-11" in problem
     assert "gtfs.zip only begins on" in problem
     assert published.published_days() == DAYS
+    (published.folder / "inbox" / "old.csv").unlink()
+    assert published.run().problems == []
 
 
 def test_a_thin_day_is_published_with_a_warning(published):

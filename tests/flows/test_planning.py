@@ -79,3 +79,13 @@ def test_a_corridor_is_planned_again_when_its_days_are_up(fresh):
         path.rename(fresh.dump(path.name))
         fresh.run()
     assert fresh.query("SELECT last_day::VARCHAR FROM plans ORDER BY created_at") == [(DAYS[0],), (DAYS[2],)]
+
+
+def test_a_recommendation_falls_when_its_changed_file_cannot_be_planned(published):
+    path = add_corridor(published, "harbor.toml")
+    published.run()
+    path.write_text(path.read_text().replace('id = "103"', 'id = "999"'))
+    (problem,) = published.run().problems
+    assert "999" in problem
+    assert published.query("SELECT count(*), count(*) FILTER (recommended OR latest) FROM plans") == [(2, 0)]
+    assert published.query("SELECT count(*) FROM tsp_sites") == [(0,)]

@@ -46,7 +46,7 @@ def delimited_table(source: Source, known: KnownName, encoding: str | None) -> T
 
 def _find_separator(top: list[str], known: KnownName) -> tuple[str, Header]:
     """The separator that shows the most expected names; then the first that splits the usual line into several."""
-    found = []
+    found: list[tuple[tuple[int, bool], str, Header]] = []
     for separator in _SEPARATORS:
         if separator != "," and not any(separator in line for line in top):
             continue

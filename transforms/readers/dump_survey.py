@@ -110,4 +110,4 @@ class Survey:
 
 def share(truths: pl.Series) -> float:
     """How many of these are true, from 0 to 1; 0 if there are none."""
-    return truths.sum() / len(truths) if len(truths) else 0.0
+    return int(truths.sum()) / len(truths) if len(truths) else 0.0

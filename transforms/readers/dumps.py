@@ -27,17 +27,17 @@ __all__ = ["ROWS", "Dump", "SiteHints", "open_dump", "site_hints"]
 
 ROWS = pl.Schema(
     {
-        "row_number": pl.Int64,
-        "vehicle_id": pl.String,
+        "row_number": pl.Int64(),
+        "vehicle_id": pl.String(),
         "recorded_at": pl.Datetime("us", "UTC"),
-        "lat": pl.Float64,
-        "lon": pl.Float64,
-        "speed_kmh": pl.Float64,
-        "bearing_deg": pl.Float64,
-        "route_id": pl.String,
-        "trip_id": pl.String,
-        "direction_id": pl.Int8,
-        "reason": pl.String,
+        "lat": pl.Float64(),
+        "lon": pl.Float64(),
+        "speed_kmh": pl.Float64(),
+        "bearing_deg": pl.Float64(),
+        "route_id": pl.String(),
+        "trip_id": pl.String(),
+        "direction_id": pl.Int8(),
+        "reason": pl.String(),
     }
 )
 BATCH_ROWS = 1_000_000

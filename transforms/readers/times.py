@@ -10,7 +10,7 @@ from .cells import numbers, texts
 
 DATE_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
 CLOCK = pl.Datetime("us")
-TIMES = pl.Schema({"clock": CLOCK, "offset_s": pl.Int32, "has_time": pl.Boolean})
+TIMES = pl.Schema({"clock": CLOCK, "offset_s": pl.Int32(), "has_time": pl.Boolean()})
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONE_HOURS = {

@@ -31,6 +31,7 @@ class ScheduleSettings(Section):
         description="Gets a JSON POST when a run fails, refuses a file or holds a day.",
         examples=["https://example.org/hook"],
     )
+    silent_days: int = Field(4, ge=1, description="Warn, and tell the webhook, after this many days with no new dump.")
 
     @field_validator("nightly", "reoptimize")
     @classmethod

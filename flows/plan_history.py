@@ -1,0 +1,102 @@
+"""The stored history of a corridor's plans for one period."""
+
+import json
+import logging
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import Any
+
+import polars as pl
+
+from ..models.estimation.corridor_measurements import MeasuredCorridor
+from ..models.recommendation import hours_saved, recommend
+from ..models.timing.corridor import Corridor
+from ..models.timing.corridor_file import corridor_toml
+from ..models.timing.plan import Delays, Plan
+from ..transforms.settings.timing import TimingSettings
+from ..warehouse.frames import schema_of
+from ..warehouse.manifest import Bundle
+from ..warehouse.parquet import scan_table, write_tables
+from ..warehouse.store import Store
+from ..warehouse.tables.planning import PLANS
+from .corridors import ALL_DAY, corridor_id
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DueCorridor:
+    file: str
+    measured: MeasuredCorridor
+    hours: float | None
+    window: list[date]
+    stamp: str  # of the file and the settings
+    warnings: list[str]
+
+    @property
+    def history_key(self) -> str:
+        return history_key(self.file, self.measured.corridor)
+
+
+def history_key(file: str, corridor: Corridor) -> str:
+    return f"plans/{corridor_id(file)}/{corridor.period or ALL_DAY}"
+
+
+def _history(store: Store, key: str) -> pl.DataFrame:
+    return scan_table(store.folder, store.draft.bundles.get(key, Bundle("")).files.get(PLANS.name, []), PLANS).collect()
+
+
+def _withdrawn(history: pl.DataFrame, verdict: str | None) -> pl.DataFrame:
+    return history.with_columns(
+        verdict=pl.when("recommended").then(pl.lit(verdict)).otherwise("verdict"), recommended=False
+    )
+
+
+def retire(store: Store, key: str, cause: str) -> None:
+    """The history stays, but nothing in it is current or recommended any more."""
+    history = _withdrawn(_history(store, key), f"Withdrawn: {cause}.").with_columns(latest=False)
+    store.put(key, Bundle("", write_tables(store.folder, "all", {PLANS: history})))
+
+
+def extended_history(store: Store, due: DueCorridor, plans: list[Plan], timing: TimingSettings) -> dict[str, list[str]]:
+    """Writes the history with these plans added, and moves the recommendation if they earn it."""
+    corridor = due.measured.corridor
+    history = _history(store, due.history_key).with_columns(latest=False)
+    standing = history.filter("recommended")["plan_json"]
+    created_at, rows = datetime.now(UTC), []
+    if all(plan.model != timing.model for plan in plans):
+        history = _withdrawn(history, f"Withdrawn: {timing.model} found no plan for the corridor as it is now.")
+    for plan in plans:
+        recommended, verdict = False, f"For comparison; only a {timing.model} plan can be recommended."
+        if plan.model == timing.model:
+            earlier = Plan.model_validate_json(standing[0]) if len(standing) else None
+            choice = recommend(corridor, plan, earlier, timing.min_gain)
+            recommended, verdict = choice.new, choice.new_verdict
+            history = history if choice.earlier else _withdrawn(history, choice.earlier_verdict)
+            log.info("%s: %s%s", due.file, "Recommended. " * recommended, verdict)
+        rows.append(_plan_row(due, plan) | {"created_at": created_at, "recommended": recommended, "verdict": verdict})
+    history = pl.concat([history, pl.DataFrame(rows, schema_of(PLANS))])
+    return write_tables(store.folder, "all", {PLANS: history})
+
+
+def _plan_row(due: DueCorridor, plan: Plan) -> dict[str, Any]:
+    corridor, predicted = due.measured.corridor, plan.predicted
+    bus_hours, person_hours = hours_saved(corridor, plan, due.hours)
+    warnings = (*plan.warnings, *due.warnings)
+    return {
+        "corridor_id": corridor_id(due.file),
+        "period": corridor.period or ALL_DAY,
+        "latest": True,
+        **{name: getattr(plan, name) for name in ("model", "assumed_timings", "status", "gap", "cycle_s")},
+        **{name: predicted and getattr(predicted.plan, name) for name in Delays.model_fields},
+        **{f"today_{name}": predicted and getattr(predicted.today, name) for name in Delays.model_fields},
+        "bus_hours_saved_per_day": bus_hours,
+        "person_hours_saved_per_day": person_hours,
+        "hours_per_day": due.hours,
+        "first_day": min(due.window, default=None),
+        "last_day": max(due.window, default=None),
+        "passes": min(due.measured.passes.values()),
+        "plan_json": plan.changed(warnings=warnings).model_dump_json(),
+        "corridor_toml": corridor_toml(corridor),
+        "sources_json": json.dumps(due.measured.sources),
+    }
