@@ -15,6 +15,7 @@ import polars as pl
 
 from buswave.models.estimation.corridor_draft import placeholder_corridor
 from buswave.models.estimation.corridor_measurements import measure_corridor
+from buswave.models.estimation.intervals import KMH_PER_MS
 from buswave.models.estimation.profiles import day_profile
 from buswave.models.estimation.speeds import estimate_speeds
 from buswave.models.estimation.window import summarize_window
@@ -35,6 +36,7 @@ from support.measuring import measure_site  # noqa: E402
 TILES, COPIES, SHIFT_S = 40, 12, 3300  # The WMATA day, repeated to the size of a day of ten million pings.
 TILED_IDS = r"^(sublink_id|link_id|pattern_id|route_id|signal_id|from_signal|to_signal|stop_id|run_id)$"
 EARLIER_DAYS = (0, 20)
+HIDING_SEEDS = (None, 1, 2, 3)  # Each gives five choices of hidden trips; None hides every fifth trip.
 
 
 def print_table(names: list[str], rows: list[tuple[object, ...]]) -> None:
@@ -44,12 +46,54 @@ def print_table(names: list[str], rows: list[tuple[object, ...]]) -> None:
 
 
 def imputation(data: Path) -> None:
-    rows = []
-    for site, minutes in (("wmata", 5), ("wmata", 1), ("simtown", 5), ("simtown", 1)):
-        errors = estimating.imputation_errors(measure_site(data / site), minutes, fifths=5)
-        both = (f"{errors['rmse'][name]:.2f} / {errors['mae'][name]:.2f}" for name in ("imputed", "mean", "last"))
-        rows.append((f"{site}, {minutes} min", errors["intervals"], *both, f"{errors['covered']:.1%}"))
-    print_table(["Hidden trips: RMSE / MAE, km/h", "Intervals", "Imputed", "Mean", "Last value", "In 90% bounds"], rows)
+    pooled, tallies, links = [], [], []
+    for site in ("wmata", "simtown"):
+        measured = measure_site(data / site)
+        choices = [choice for seed in HIDING_SEEDS for choice in estimating.hiding_trips(measured.inputs, seed)]
+        for minutes in (5, 1):
+            whole, *thinned = (estimating.estimate(each, minutes) for each in (measured, *choices))
+            name, rows = f"{site}, {minutes} min", estimating.hidden_intervals(whole, thinned)
+            pooled.append((name, *pooled_scores(rows, ("imputed", "mean", "last"))))
+            tallies.append((name, *choices_that_hold(rows)))
+            links += link_scores(name, whole, thinned)
+    bounds = "Below / in / above the bounds"
+    print_table(["Sub-links: RMSE / MAE, km/h", "Intervals", "Imputed", "Mean", "Last value", bounds], pooled)
+    heading = f"Of {5 * len(HIDING_SEEDS)} choices"
+    print_table([heading, "Intervals each", "Lowest RMSE", "Lowest MAE", "Cover 85-95%", "Coverage"], tallies)
+    print_table(["Links: RMSE / MAE", "Intervals", "Imputed", "Mean speed", "Mean time", "Last value", bounds], links)
+
+
+def pooled_scores(rows: pl.DataFrame, methods: tuple[str, ...]) -> tuple[object, ...]:
+    scores = rows.select(estimating.imputation_scores(methods)).row(0, named=True)
+    errors = (f"{scores[f'{method}_rmse']:.2f} / {scores[f'{method}_mae']:.2f}" for method in methods)
+    return rows.height, *errors, " / ".join(f"{scores[share]:.1%}" for share in ("below", "covered", "above"))
+
+
+def choices_that_hold(rows: pl.DataFrame) -> tuple[object, ...]:
+    scores = rows.group_by("choice").agg(estimating.imputation_scores())
+    lowest = (
+        scores.filter(pl.col(f"imputed_{error}") < pl.min_horizontal(f"mean_{error}", f"last_{error}")).height
+        for error in ("rmse", "mae")
+    )
+    covered = scores["covered"].sort()
+    span = f"{covered[0]:.1%} to {covered[-1]:.1%}"
+    return rows.height // scores.height, *lowest, covered.is_between(0.85, 0.95).sum(), span
+
+
+def link_scores(
+    name: str, whole: dict[str, pl.DataFrame], thinned: list[dict[str, pl.DataFrame]]
+) -> list[tuple[object, ...]]:
+    """As speeds and as times; nothing where no link's interval was seen by hidden trips alone."""
+    methods = ("imputed", "mean", "mean_time", "last")
+    speeds = estimating.hidden_intervals(whole, thinned, "link_bus_speeds", "link_id")
+    speeds = speeds.join(whole["links"].select("link_id", "length_m"), on="link_id")
+    if speeds.is_empty():
+        return []
+    times = speeds.with_columns((KMH_PER_MS * pl.col("length_m") / pl.col(n)).alias(n) for n in (*methods, "truth"))
+    return [
+        (f"{name}, km/h", *pooled_scores(speeds, methods)),
+        (f"{name}, s", *pooled_scores(times, methods)[:-1], ""),
+    ]
 
 
 def simulated_corridor(site: Path) -> None:

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.special import digamma, polygamma, softmax, stdtrit
+from scipy.special import digamma, polygamma, softmax
 
 from . import kalman
+from .bounds import Fit, bounds
 from .intervals import Clock, Observed
 
 _DRIFT_MINUTES = 40  # The time in which a drift fades to 1/e: queues build and clear within a peak hour.
@@ -20,12 +21,9 @@ _SHARE_ROUNDS = 30  # Of expectation-maximisation, for how common each share is 
 _NEIGHBOUR_WEIGHT = 0.1  # What an interval on a neighbour counts for, in buses of the place's own.
 _HOUR_PRIOR_BUSES = 10  # With this many earlier buses, an hour's own mean and the all-day mean count equally.
 _DAY_TO_DAY_SHARE = 0.02  # Variance of a place's level between like days, as a share of that between buses.
-_PRIOR_FREEDOM = np.geomspace(
-    20, 1, 40
-)  # The intervals that a kind's usual variance may count for beside a place's own.
+_PRIOR_FREEDOM = np.geomspace(20, 1, 40)  # The intervals that a kind's usual variance may count for at a place.
 _LEAST_VARIATION = 0.01  # As a share of the level: reconstructed times are never surer than this.
 _FREAK_DEVIATIONS = 1.5  # Beyond this a value pulls no harder on a robust level (Huber, 1964).
-_UPPER_BOUND = 0.95
 _ASSUMED_VARIATION = 0.4  # For a kind of place that no two buses passed; usual for city buses.
 
 
@@ -50,8 +48,9 @@ class Smoothed:
     value: np.ndarray
     value_sd: np.ndarray
     """The deviation of its error."""
-    margin: np.ndarray
-    """What the interval's buses, or one bus, would measure lies this near to it nine times in ten."""
+    low: np.ndarray
+    high: np.ndarray
+    """What the interval's buses, or one bus, would measure lies between these nine times in ten."""
 
 
 @dataclass(frozen=True)
@@ -89,21 +88,20 @@ def smooth(observed: Observed, values: np.ndarray, prior: Prior, clock: Clock, *
     shares, deviations = _drift_shares(observed, residuals, fading, spread)
 
     residuals /= observed.by_observation(deviations)
-    drift, variance = kalman.smooth_drift(
+    drift, drift_variance = kalman.smooth_drift(
         *(starts, slots, counts, residuals, shares, fading),
         *(prior.neighbours.indptr, prior.neighbours.indices, _NEIGHBOUR_WEIGHT),
         *(observed.service_starts, observed.service_slots),
     )
-    deviation, share = observed.by_service(deviations), observed.by_service(shares)
     value = kalman.at_hours(hourly, observed.service_starts, observed.service_slots, clock.slot_hours)
-    value += deviation * drift
-    # The better the buses nearby fix the drift, the less an error in the level matters.
-    variance += observed.by_service(level_share) * variance / share
-    scatter = (1 - share) / np.maximum(observed.service_counts, 1).astype(np.float32)
+    value += observed.by_service(deviations) * drift
     np.clip(value, values.min(initial=np.inf), values.max(initial=0), out=value)
-    # Student's quantile, since the deviation is itself estimated.
-    margin = observed.by_service(stdtrit(spread.freedom, _UPPER_BOUND) * deviations) * np.sqrt(variance + scatter)
-    return Smoothed(value, deviation * np.sqrt(variance), margin)
+    fit = Fit(value, drift_variance, mean, deviations, spread.freedom, shares, level_share)
+    # The better the buses nearby fix the drift, the less an error in the level matters.
+    variance = drift_variance * observed.by_service(1 + level_share / shares)
+    value_sd = observed.by_service(deviations) * np.sqrt(variance)
+    variance += observed.by_service(1 - shares) / np.maximum(observed.service_counts, 1).astype(np.float32)
+    return Smoothed(value, value_sd, *bounds(observed, values, fit, prior.kinds, variance))
 
 
 def _spread(observed: Observed, values: np.ndarray, mean: np.ndarray, kinds: np.ndarray) -> _Spread:
@@ -162,12 +160,13 @@ def _drift_shares(
     log_variances, squares = kalman.fit_drift_shares(
         observed.starts, observed.slots, observed.counts, residuals, _DRIFT_SHARES, fading
     )
-    freedom = spread.freedom[:, None]
-    variances = (squares + spread.prior_squares[:, None]) / freedom
-    likelihood = softmax(-0.5 * (log_variances + freedom * np.log(variances)), axis=1)
+    # Judged on the place's own squares: those that its kind lends would pass for drift where buses barely differ.
+    intervals = np.diff(observed.starts)[:, None]
+    likelihood = softmax(-0.5 * (log_variances + intervals * np.log(squares + np.finfo(float).tiny)), axis=1)
     common = np.ones(len(_DRIFT_SHARES))
     for _ in range(_SHARE_ROUNDS):
-        odds = likelihood * common
-        odds /= odds.sum(axis=1, keepdims=True)
-        common = odds.sum(axis=0) + 1
+        common = common * np.einsum("ps,p->s", likelihood, 1 / np.einsum("ps,s->p", likelihood, common)) + 1
+    odds = likelihood * common
+    odds /= odds.sum(axis=1, keepdims=True)
+    variances = (squares + spread.prior_squares[:, None]) / spread.freedom[:, None]
     return (odds * _DRIFT_SHARES).sum(axis=1), np.sqrt((odds * variances).sum(axis=1))

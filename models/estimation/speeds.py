@@ -22,7 +22,6 @@ from .smoothing import Prior, Smoothed, smooth
 
 __all__ = ["Speeds", "day_profile", "estimate_speeds"]
 
-_Z_90 = 1.645
 _LEAST_SHARE_DRIVEN = 0.5  # Of a link with no signal at one end, for a run to count as a traversal of it.
 _TIMES = {
     name: pl.max_horizontal(time, least_time_s(pl.col("length_m")))
@@ -93,9 +92,7 @@ def _sublink_speeds(
     buses_per_interval = np.maximum(sum_by_place(observed.starts, observed.counts) / np.maximum(intervals, 1), 1)
     prior = Prior(sublinks.kinds, sublinks.neighbours, history.interval_speed_kmh(buses_per_interval), history.buses)
     speed = smooth(observed, measured, prior, clock, robust=True)
-    return _speed_frame(
-        observed, measured, speed.value, speed.value_sd, speed.value - speed.margin, speed.value + speed.margin
-    )
+    return _speed_frame(observed, measured, speed)
 
 
 def _open_link_traversals(traversals: pl.LazyFrame, sublinks: pl.DataFrame, links: Places) -> pl.LazyFrame:
@@ -170,32 +167,22 @@ def _length_weighted(
 
 
 def _pace_frame(observed: Observed, measured: np.ndarray, pace: Smoothed) -> pl.DataFrame:
-    """Speeds from paces. Times are skewed, so the bounds are those of a lognormal with the pace's mean and variance."""
     speed = KMH_PER_MS / pace.value
-    log_variance = np.log1p((pace.margin / _Z_90 / pace.value) ** 2)
-    median, factor = speed * np.exp(log_variance / 2), np.exp(_Z_90 * np.sqrt(log_variance))
-    uncertainty = speed * pace.value_sd / pace.value
-    return _speed_frame(observed, KMH_PER_MS / measured, speed, uncertainty, median / factor, median * factor)
+    inverted = Smoothed(speed, speed * pace.value_sd / pace.value, KMH_PER_MS / pace.high, KMH_PER_MS / pace.low)
+    return _speed_frame(observed, KMH_PER_MS / measured, inverted)
 
 
-def _speed_frame(
-    observed: Observed,
-    measured: np.ndarray,
-    speed: np.ndarray,
-    uncertainty: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-) -> pl.DataFrame:
+def _speed_frame(observed: Observed, measured: np.ndarray, speed: Smoothed) -> pl.DataFrame:
     columns = {
         "place": observed.service_places(),
         "slot": observed.service_slots,
-        "bus_speed_kmh": speed,
+        "bus_speed_kmh": speed.value,
         "measured_speed_kmh": observed.where_observed(measured),
         "observations": observed.service_counts,
         "imputed": observed.service_counts == 0,
-        "uncertainty_kmh": uncertainty,
-        "low_kmh": low,
-        "high_kmh": high,
+        "uncertainty_kmh": speed.value_sd,
+        "low_kmh": speed.low,
+        "high_kmh": speed.high,
     }
     return pl.DataFrame(columns, nan_to_null=True)
 

@@ -110,6 +110,24 @@ def test_imputation_beats_the_mean_and_the_last_value_and_its_bounds_hold(interv
     assert 0.82 < rows["truth"].is_between(rows["low_kmh"], rows["high_kmh"]).mean() < 0.98
 
 
+@pytest.mark.parametrize(
+    "draw_slowness",
+    [
+        pytest.param(lambda random: random.choice([1, 6], p=[0.2, 0.8]) * random.lognormal(0, 0.2), id="few sail by"),
+        pytest.param(lambda random: random.choice([1, 3], p=[0.9, 0.1]) * random.lognormal(0, 0.1), id="few are held"),
+        pytest.param(lambda random: random.lognormal(0, 0.03), id="all alike"),
+    ],
+)
+def test_a_bus_falls_beyond_either_bound_one_time_in_twenty_whatever_the_shape(draw_slowness):
+    random, town = np.random.default_rng(3), Town.street((400,))
+    for hour in np.arange(5, 23, 1 / 30):
+        town.drive("out", at(hour + 0.001), slowness=draw_slowness(random))
+    rows = town.speeds(interval_minutes=1).sublink_speeds.filter("imputed", sublink_id="A-B.0")
+    unseen_kmh = np.array([36 / draw_slowness(random) for _ in range(2000)])[:, None]
+    assert (unseen_kmh < rows["low_kmh"].to_numpy()).mean() == pytest.approx(0.05, abs=0.025)
+    assert (unseen_kmh > rows["high_kmh"].to_numpy()).mean() == pytest.approx(0.05, abs=0.025)
+
+
 def test_earlier_days_give_a_peak_that_todays_buses_missed():
     earlier = [MONDAY - timedelta(days=7 * weeks) for weeks in (1, 2, 3)]
     town = noisy_town(days=earlier).serve("out", hours=(6, 10.1), every_minutes=120)

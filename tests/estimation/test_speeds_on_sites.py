@@ -46,12 +46,14 @@ def test_a_measured_corridor_is_the_simulated_one(simtown):
         )
 
 
-@pytest.mark.parametrize(("site", "interval_minutes"), [("wmata", 5), ("simtown", 1)])
-def test_imputation_of_hidden_trips(site, interval_minutes):
-    errors = estimating.imputation_errors(measure_site(shared(f"data/{site}")), interval_minutes, fifths=2)
-    for by_method in (errors["rmse"], errors["mae"]):
-        assert by_method["imputed"] < min(by_method["mean"], by_method["last"])
-    assert 0.85 <= errors["covered"] <= 0.95
+@pytest.mark.parametrize("site", ["wmata", "simtown"])
+def test_imputation_of_hidden_trips(site, request):
+    whole = request.getfixturevalue(site)
+    thinned = map(estimating.estimate, estimating.hiding_trips(whole["inputs"], seed=1))
+    scores = estimating.hidden_intervals(whole, thinned).select(estimating.imputation_scores()).row(0, named=True)
+    for error in ("rmse", "mae"):
+        assert scores[f"imputed_{error}"] < min(scores[f"mean_{error}"], scores[f"last_{error}"])
+    assert 0.85 <= scores["covered"] <= 0.95
 
 
 @pytest.mark.parametrize("street", estimating.WMATA_STRETCHES)

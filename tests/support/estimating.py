@@ -87,32 +87,49 @@ def car_speed_errors(frames, truth):
     return {"one_by_one": one_by_one, "averaged": by_quarter, "covered": averaged["error"].count() / truth.height}
 
 
-def imputation_errors(measured, interval_minutes=5, fifths=1):
-    """Hides a fifth of the trips before matching, `fifths` times over, and scores the intervals that only they saw."""
-    key, speed = ["sublink_id", "interval_start"], pl.col("measured_speed_kmh")
-    truth = estimate(measured, interval_minutes)["sublink_speeds"].select(*key, truth=speed).drop_nulls()
-    pings, trip = measured.inputs.pings, ["service_date", "trip_id"]
-    trips = pings.select(trip).drop_nulls().unique().sort(trip).sample(fraction=1, shuffle=True, seed=1)
-    rows = pl.concat(
-        estimate(measure(measured.inputs, pings.join(trips[fifth::5], on=trip, how="anti")), interval_minutes)[
-            "sublink_speeds"
-        ]
+def hiding_trips(inputs, seed):
+    """The site measured five times, each without another fifth of its trips. With no seed, every fifth trip in turn."""
+    trip = ["service_date", "trip_id"]
+    trips = inputs.pings.select(trip).drop_nulls().unique().sort(trip)
+    if seed is not None:
+        trips = trips.sample(fraction=1, shuffle=True, seed=seed)
+    return [measure(inputs, inputs.pings.join(trips[fifth::5], on=trip, how="anti")) for fifth in range(5)]
+
+
+def hidden_intervals(whole, thinned, table="sublink_speeds", place="sublink_id"):
+    """The intervals that only hidden trips saw, from `estimate` of the whole site and of each `choice` of trips.
+
+    Beside the `truth` and the `imputed` speed stand the place's `mean` and `last` speeds, and that of its `mean_time`.
+    """
+    key, speed = [place, "interval_start"], pl.col("measured_speed_kmh")
+    truth = whole[table].select(*key, truth=speed).drop_nulls()
+    return pl.concat(
+        frames[table]
         .sort(key)
-        .with_columns(mean=speed.mean().over("sublink_id"), last=speed.forward_fill().over("sublink_id"))
+        .with_columns(
+            choice=choice,
+            mean=speed.mean().over(place),
+            mean_time=1 / (1 / speed).mean().over(place),
+            last=speed.forward_fill().over(place),
+        )
         .filter("imputed")
+        .with_columns(imputed="bus_speed_kmh")
         .join(truth, on=key)
-        for fifth in range(fifths)
+        for choice, frames in enumerate(thinned)
     )
-    errors = {
-        name: rows[column] - rows["truth"]
-        for name, column in (("imputed", "bus_speed_kmh"), ("mean", "mean"), ("last", "last"))
-    }
-    return {
-        "intervals": rows.height,
-        "rmse": {name: (error**2).mean() ** 0.5 for name, error in errors.items()},
-        "mae": {name: error.abs().mean() for name, error in errors.items()},
-        "covered": rows["truth"].is_between(rows["low_kmh"], rows["high_kmh"]).mean(),
-    }
+
+
+def imputation_scores(methods=("imputed", "mean", "last")):
+    """Aggregates of `hidden_intervals`: each method's rmse and mae, and the shares below, in and above the bounds."""
+    truth = pl.col("truth")
+    return [
+        pl.len().alias("intervals"),
+        *(((pl.col(method) - truth) ** 2).mean().sqrt().alias(f"{method}_rmse") for method in methods),
+        *((pl.col(method) - truth).abs().mean().alias(f"{method}_mae") for method in methods),
+        (truth < pl.col("low_kmh")).mean().alias("below"),
+        truth.is_between("low_kmh", "high_kmh").mean().alias("covered"),
+        (truth > pl.col("high_kmh")).mean().alias("above"),
+    ]
 
 
 def holding_corridor(frames, signal_ids):
