@@ -1,6 +1,6 @@
 """How long each dashboard page takes to draw in Chromium: `benchmarks/dashboard.py SITE`, on a site that has been run.
 
-The clock runs from the click in the navigation until the page's script has ended and its charts are in the document.
+The clock runs from the click in the navigation until the page's script has ended and no element is still loading.
 """
 
 import argparse

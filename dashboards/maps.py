@@ -96,7 +96,9 @@ def _placed_names(places: pl.DataFrame, points: Points, most: int) -> list[dict[
     """Each name goes on the side of its place where it hides least, unless every side has a name already."""
     view = _view_of(points)
     to_pixels = np.array([1, -1 / math.cos(math.radians(view.latitude))]) * _TILE_PIXELS * 2**view.zoom / 360
-    drawn, boxes, placed = np.array(points) * to_pixels, [], []
+    drawn = np.array(points) * to_pixels
+    boxes: list[tuple[np.ndarray, np.ndarray]] = []
+    placed: list[dict[str, Any]] = []
     for lon, lat, name in places.select("lon", "lat", "name").head(3 * most).rows():
         anchor, half = np.array([lon, lat]) * to_pixels, np.array([3.8 * len(name), 8])
         sides = [np.array(side) * (half + _LABEL_GAP) for side in ((0, -1), (0, 1), (1, 0), (-1, 0))]

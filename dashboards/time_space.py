@@ -15,7 +15,7 @@ from .units import Units
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 660, 182, 14, 58, 128
 _BAR = 5
-_NAME_LETTERS = 25
+_NAME_LETTERS = 26
 _MOST_CYCLES = 6
 _WITH_WAITS = 1.3  # Red lights add about this much to a trip.
 # Red is dark and green is pale, so that they differ in grey too.
@@ -231,7 +231,7 @@ def _place_labels(corridor: Corridor, plan: Plan, units: Units, axes: _Axes) -> 
         label = name if len(name) <= _NAME_LETTERS else f"{name[: _NAME_LETTERS - 1]}…"
         detail = f"{units.distance(known(signal.position_m)):.2f} {units.distance_name} · offset {timing.offset_s:g} s"
         yield _element("line", x1=_LEFT - 10, x2=_LEFT, y1=last_y, y2=y, stroke=GREY)
-        yield _text(_LEFT - 12, last_y - 1, label, text_anchor="end", font_size=11 if label.isupper() else 13)
+        yield _text(_LEFT - 12, last_y - 1, label, text_anchor="end", font_size=11 if label.isupper() else 12.5)
         yield _text(_LEFT - 12, last_y + 12, detail, text_anchor="end", font_size=12, fill="#59636e")
     for leg in corridor.all_legs():
         for position_m, _ in _stop_positions_m(corridor, leg):

@@ -79,7 +79,7 @@ def _show_heat_map(view: View, corridor_id: str, signals: pl.DataFrame, ways: di
     blocks.heading("Where and when buses are slow", "measured", "Stops and signals are included. White means no bus.")
     blocks.legend(scale)
     rows = cells.with_columns(speed=view.units.speed(pl.col("bus_speed_kmh")).round(1))
-    distance = alt.Scale(domain=[0, signals["position_m"].max()], nice=False)
+    distance = alt.Scale(domain=[0, signals["position_m"][-1]], nice=False)
     tooltip = [
         alt.Tooltip("name:N", title="Place"),
         alt.Tooltip("hour:O", title="Hour"),

@@ -146,7 +146,10 @@ def _show_streets(view: View, name: str, cells: Cells) -> None:
 def _draw_streets(view: View, measure: Measure, cells: Cells) -> dict[str, str]:
     """Draws the map, and returns its places' names by id."""
     names: dict[str, str] = {}
-    sure, few, imputed, points = [], [], [], []
+    sure: list[dict[str, Any]] = []
+    few: list[dict[str, Any]] = []
+    imputed: list[dict[str, Any]] = []
+    points = []
     for row in measure.rows.sort("value", descending=not measure.scale.high_is_bad).iter_rows(named=True):
         place, line = row[measure.rows.columns[0]], line_points(row["geometry_wkt"])
         names[place] = f"{row['name']}, {maps.heading_of(line)}"

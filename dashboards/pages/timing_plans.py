@@ -122,7 +122,7 @@ def _show_verdict(row: dict[str, Any], plan: Plan) -> None:
             Figure(
                 "Saved a day",
                 f"{bus_hours} bus-hours",
-                f"and {person_hours} person-hours in buses and cars",
+                f"and {person_hours} person-hours, cars too",
                 prediction_basis(plan),
             )
         )

@@ -3,6 +3,7 @@
 import html
 import re
 from dataclasses import replace
+from datetime import date
 
 import polars as pl
 import pytest
@@ -12,9 +13,10 @@ from streamlit.testing.v1 import AppTest
 from buswave.dashboards.app import PAGES
 from buswave.dashboards.losses import time_lost
 from buswave.dashboards.map_measures import STREET_MEASURES, street_measure
+from buswave.dashboards.pages import speed_map
 from buswave.dashboards.view import View
 from buswave.warehouse.site import Site
-from buswave.warehouse.tables import network, planning, speeds
+from buswave.warehouse.tables import network, operations, pings, planning, speeds
 from support import sites
 from support.republishing import copied, republish
 
@@ -147,3 +149,39 @@ def test_the_heat_map_covers_the_corridor_once_each_way(demo_site):
     noon = narrowed(demo_site).query("corridor_heat", corridor_id=corridor_id).filter(hour=12).sort("from_m")
     for cells in (noon.filter(direction="outbound"), noon.filter(direction="inbound")):
         assert [0, *cells["to_m"]] == pytest.approx([*cells["from_m"], length_m], abs=10)
+
+
+def test_held_days_failed_checks_and_refused_files_are_told_in_words(demo_site, tmp_path):
+    site = copied(demo_site, tmp_path / "troubled")
+    later = pl.lit(date(2026, 3, 16))
+
+    def with_row(**cells):
+        return lambda rows: pl.concat([rows, rows.head(1).with_columns(**cells)], how="vertical_relaxed")
+
+    republish(
+        site,
+        {
+            operations.SERVICE_DAYS: with_row(service_date=later, status=pl.lit("held"), pings=0, matched=0),
+            operations.QUALITY_RESULTS: with_row(
+                service_date=later, success=False, blocking=True, message=pl.lit("too few")
+            ),
+            pings.INGESTED_FILES: with_row(
+                source_file=pl.lit("a.pdf"), status=pl.lit("refused"), message=pl.lit("no table")
+            ),
+        },
+    )
+    said = words(drawn(site.folder, "data-quality"))
+    assert "1 day held back" in said
+    assert re.search("Mon 16 Mar 2026 Holds the day back [^.]+ too few", said)
+    assert re.search(r"Why a.pdf Refused [\d, ]+ no table", said)
+
+
+def test_a_large_network_opens_on_areas_and_shows_streets_a_district_at_a_time(demo_site, monkeypatch):
+    def places(page):
+        return len(next(box for box in page.selectbox if box.label == "Place").options)
+
+    whole = places(drawn(demo_site, "speed-map"))
+    monkeypatch.setattr(speed_map, "MOST_STREETS", 10)
+    monkeypatch.setattr(speed_map, "DISTRICT_RINGS", 0)
+    assert "Click an area" in words(drawn(demo_site, "speed-map"))
+    assert 0 < places(drawn(demo_site, "speed-map", show="streets")) < whole
