@@ -1,6 +1,7 @@
 """How long each dashboard page takes to draw in Chromium: `benchmarks/dashboard.py SITE`, on a site that has been run.
 
-The clock runs from the click in the navigation until the page's script has ended and no element is still loading.
+The clock runs from the click in the navigation until the page's script has ended and the browser has painted.
+Without a graphics card, that includes drawing the maps' WebGL on the CPU.
 """
 
 import argparse
@@ -30,6 +31,7 @@ def visit_pages(tab: browsing.Tab) -> dict[str, tuple[float, float]]:
     for title, _ in reversed(PAGES.values()):
         started, cpu_s = time.perf_counter(), server_cpu_s()
         tab.go_to(title)
+        tab.page.screenshot(clip={"x": 0, "y": 0, "width": 1, "height": 1})  # Waits for a painted frame.
         seconds[title] = (time.perf_counter() - started, server_cpu_s() - cpu_s)
         if tab.faults:
             sys.exit(f"{title}: {tab.faults[0]}")

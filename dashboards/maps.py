@@ -18,7 +18,9 @@ HEIGHT = 520
 _ASSUMED_WIDTH = 960
 _MARGIN = 1.15
 _TILE_PIXELS = 512
-_LABEL_GAP = 11
+_LABEL_GAP = 10
+# By the side of its place that a name stands on. None begins with the name: deck.gl evaluates text that opens with @@.
+_POINTERS = {(0, -1): " {} ", (0, 1): " {} ", (1, 0): "← {}", (-1, 0): " {} →"}
 _SHORTEST_STROKE_DEG = 0.0002  # About 20 m.
 _METRES_A_PIXEL = 12  # Seen from further off than this, lines thin to half their width.
 _COMPASS = ("north", "east", "south", "west")
@@ -84,11 +86,11 @@ def dots(name: str, places: pl.DataFrame, fill: str, radius: float, *, grows: bo
         get_fill_color=rgb(fill),
         get_line_color=rgb(INK),
         get_radius=radius * 4,
-        radius_min_pixels=radius / 4 if grows else radius,
+        radius_min_pixels=0 if grows else radius,
         radius_max_pixels=radius,
         get_line_width=5,
         line_width_max_pixels=1.5,
-        line_width_min_pixels=0.3 if grows else 1.5,
+        line_width_min_pixels=0 if grows else 1.5,
     )
 
 
@@ -100,14 +102,17 @@ def _placed_names(places: pl.DataFrame, points: Points, most: int) -> list[dict[
     boxes: list[tuple[np.ndarray, np.ndarray]] = []
     placed: list[dict[str, Any]] = []
     for lon, lat, name in places.select("lon", "lat", "name").head(3 * most).rows():
-        anchor, half = np.array([lon, lat]) * to_pixels, np.array([3.8 * len(name), 8])
-        sides = [np.array(side) * (half + _LABEL_GAP) for side in ((0, -1), (0, 1), (1, 0), (-1, 0))]
+        anchor, half = (
+            np.array([lon, lat]) * to_pixels,
+            np.array([(3.7 if name.isupper() else 2.9) * (len(name) + 2), 8]),
+        )
+        sides = [np.array(side) * (half + _LABEL_GAP) for side in _POINTERS]
         free = [side for side in sides if all((abs(anchor + side - at) > half + size).any() for at, size in boxes)]
         if free and len(placed) < most:
             side = free[int(np.argmin([(abs(drawn - anchor - each) < half + 3).all(axis=1).sum() for each in free]))]
             boxes.append((anchor + side, half))
-            # deck.gl would evaluate a text that opens with @@.
-            placed.append({"lon": lon, "lat": lat, "name": f" {name} ", "offset": side.round().tolist()})
+            text = _POINTERS[int(np.sign(side[0])), int(np.sign(side[1]))].format(name)
+            placed.append({"lon": lon, "lat": lat, "name": text, "offset": side.round().tolist()})
     return placed
 
 

@@ -113,7 +113,7 @@ def _choose_moment(view: View, cells: Cells) -> tuple[date, Measure | None]:
     if starts.is_empty():
         return day, None
     instants = {start.isoformat(timespec="minutes"): start for start in starts["interval_start"]}
-    busiest = list(instants)[starts["places"].arg_max() or 0]
+    busiest = list(instants)[starts["buses"].arg_max() or 0]
     with right:
         chosen = choose("Time", "time", {key: f"{start:%H:%M}" for key, start in instants.items()}, busiest)
     return day, moment_measure(view, cells, day, instants[chosen])

@@ -1,5 +1,5 @@
--- The day's intervals that have speeds, with how many places have one.
-SELECT interval_start, count(*) AS places
+-- The day's intervals that have speeds, with how many buses were measured in each.
+SELECT interval_start, sum(observations)::BIGINT AS buses
 FROM link_bus_speeds
 WHERE service_date = $day AND in_period(period)
 GROUP BY interval_start

@@ -185,3 +185,13 @@ def test_a_large_network_opens_on_areas_and_shows_streets_a_district_at_a_time(d
     monkeypatch.setattr(speed_map, "DISTRICT_RINGS", 0)
     assert "Click an area" in words(drawn(demo_site, "speed-map"))
     assert 0 < places(drawn(demo_site, "speed-map", show="streets")) < whole
+
+
+def test_dates_are_in_the_address_only_while_they_differ_from_the_window(demo_site):
+    page = drawn(demo_site, "data-quality")
+    window = page.date_input[0].value
+    page.date_input[0].set_value((date(2026, 3, 11), date(2026, 3, 12))).run()
+    assert "Wed 11 Mar 2026 to Thu 12 Mar 2026" in words(page)
+    assert {"from", "to"} <= set(page.query_params)
+    page.date_input[0].set_value(window).run()
+    assert not page.query_params
