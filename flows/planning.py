@@ -11,7 +11,7 @@ from ..errors import BuswaveError, NoSolutionError
 from ..models.estimation.corridor_measurements import measure_corridor
 from ..models.estimation.timing_disagreements import disagreements
 from ..models.optimize import optimize
-from ..models.recommendation import bus_times_s, drifted, service_hours
+from ..models.recommendation import bus_times_s, drifted, prediction_doubts, service_hours
 from ..models.timing.corridor import Corridor
 from ..models.timing.corridor_file import corridor_toml
 from ..models.timing.plan import Plan
@@ -58,6 +58,7 @@ def corridors_due(run: Run) -> list[DueCorridor]:
             if cause := _why_due(run, store.draft.bundles.get(f"corridor/{file}"), stamp, measured.corridor, window):
                 log.info("Planning %s: %s.", file, cause)
                 warnings = [*measured.warnings, *disagreements(corridor, *observed, measured.approaches)]
+                warnings += prediction_doubts(measured.corridor, measurements.signal_passages, measured.approaches)
                 hours = service_hours(corridor, measurements.signal_passages)
                 due.append(DueCorridor(file, measured, hours, window, stamp, warnings))
     return due

@@ -1,9 +1,11 @@
 """When a corridor is planned again, and which plan is recommended. The margins keep timings from churning."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
 
+from ..errors import ConfigurationError
 from .delay.predict import predict_delay
 from .timing.checker import check_plan
 from .timing.corridor import DIRECTIONS, Corridor
@@ -11,6 +13,8 @@ from .timing.plan import Plan, build_plan, todays_plan
 
 # Dwell of a few seconds moves by a large share from noise alone.
 LEAST_DRIFT_S = 5
+MODEL_TOLERANCE = 0.25
+MODEL_TOLERANCE_S = 15
 
 
 @dataclass(frozen=True)
@@ -38,17 +42,50 @@ def drifted(then: dict[str, float], now: dict[str, float], max_drift: float) -> 
     return [name for name in now if abs(now[name] - then[name]) > max(max_drift * then[name], LEAST_DRIFT_S)]
 
 
+def _at_its_signals(corridor: Corridor, signal_passages: pl.LazyFrame) -> pl.LazyFrame:
+    passages = signal_passages.filter(pl.col("signal_id").is_in(corridor.signal_ids))
+    return passages.filter(pl.col("period") == corridor.period) if corridor.period else passages
+
+
 def service_hours(corridor: Corridor, signal_passages: pl.LazyFrame) -> float | None:
     """The hours a day in which buses passed the corridor's signals during its period."""
-    passages = signal_passages.filter(pl.col("signal_id").is_in(corridor.signal_ids))
-    if corridor.period:
-        passages = passages.filter(pl.col("period") == corridor.period)
+    passages = _at_its_signals(corridor, signal_passages)
     span_s = (pl.max("passed_at") - pl.min("passed_at")).dt.total_seconds()
     by_day = passages.group_by("service_date").agg(
         hours=pl.min_horizontal(span_s / 3600, pl.col("passed_at").dt.truncate("1h").n_unique())
     )
     hours: float | None = by_day.select(pl.median("hours").round(2)).collect().item()
     return hours
+
+
+def prediction_doubts(
+    corridor: Corridor, signal_passages: pl.LazyFrame, approaches: Mapping[tuple[str, str], str]
+) -> list[str]:
+    """Warnings where buses were measured to stand much longer than the model gives for the file's own timings.
+
+    Standing is only a part of delay, so a model that is right never comes out far below it.
+    """
+    try:
+        predicted = predict_delay(corridor, todays_plan(corridor)).by_signal
+    except ConfigurationError:
+        return []
+    passages = _at_its_signals(corridor, signal_passages)
+    if corridor.in_effect_since:
+        passages = passages.filter(pl.col("service_date") > corridor.in_effect_since)
+    means = passages.group_by("signal_id", "approach").agg(pl.mean("stopped_s")).collect()
+    stood_s = {(signal, approach): mean_s for signal, approach, mean_s in means.rows()}
+    doubts = []
+    for direction in DIRECTIONS:
+        inner = [corridor.signals[leg.downstream].id for leg in corridor.legs(direction)]
+        measured_s = sum(stood_s.get((signal, approaches.get((signal, direction))), 0) for signal in inner)
+        model_s = sum(each.bus_delay_s for each in predicted if each.approach == direction and each.signal_id in inner)
+        if measured_s > model_s + max(MODEL_TOLERANCE * model_s, MODEL_TOLERANCE_S):
+            doubts.append(
+                f"{direction.capitalize()} buses were measured to stand for {measured_s:.0f} s, and the model gives "
+                f"only {model_s:.0f} s of delay under the file's timings. Check its volumes and offsets before "
+                "trusting the predicted savings."
+            )
+    return doubts
 
 
 def hours_saved(corridor: Corridor, plan: Plan, hours: float | None) -> tuple[float | None, float | None]:

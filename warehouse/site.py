@@ -1,11 +1,12 @@
 """Where things are in a site's folder."""
 
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from pathlib import Path
 
 from ..errors import ConfigurationError
 
-SIGNAL_FILES = ("signals.csv", "signals.geojson", "signals.osm", "signals.osm.pbf", "signals.json", "signals.xlsx")
+SIGNAL_FILES = ("signals.csv", "signals.geojson", "signals.json", "signals.xlsx", "*.osm", "*.osm.*", "*.pbf")
 CAR_SPEED_FILES = ("car_speeds.csv", "car_speeds.xlsx")
 LOAD_FILES = ("loads.csv", "loads.xlsx")
 
@@ -40,9 +41,9 @@ class Site:
         return self.warehouse / "buswave.duckdb"
 
     def optional_file(self, *names: str) -> Path | None:
-        """The first of these files that the site has, in any letter case."""
-        present = {path.name.lower(): path for path in self.folder.iterdir() if path.is_file()}
-        return next((present[name] for name in names if name in present), None)
+        """The first of these names, or patterns, that the site has, in any letter case."""
+        present = sorted(path for path in self.folder.iterdir() if path.is_file() and not path.name.startswith("."))
+        return next((path for name in names for path in present if fnmatch(path.name.lower(), name)), None)
 
     def toml_files(self, subfolder: str) -> list[Path]:
         """The files in `corridors` or `intersections`, without editors' hidden copies."""

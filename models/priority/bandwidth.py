@@ -1,4 +1,4 @@
-"""The extra bus band that priority opens at each signal (Kim's dissertation, eqs 6.1 and 6.4-6.21).
+"""The extra bus band that priority opens at each signal (the dissertation, eqs 6.1 and 6.4-6.21).
 
 Green extension and red truncation each add a stretch of green. Its upstream band is the part that buses from the last
 signal's green can reach, and its downstream band the part from which they meet green at the next. The dissertation

@@ -1,4 +1,4 @@
-"""The active priority controller of one signal (Kim's dissertation, section 6.2.2), free of any simulator.
+"""The active priority controller of one signal (the dissertation, section 6.2.2), free of any simulator.
 
 Call `step` once every `step_s` with the approaches on which a bus is between the detector and the stop line; it
 answers with every phase's light. With no bus it runs the plan. Its rules:

@@ -85,7 +85,7 @@ def blocked_dwell_s(corridor: Corridor, leg: Leg, clearance_s: Seconds) -> Secon
 def add_queue_clearance(program: Program, line: Line, *, only_at_stops: bool = False) -> None:
     """front of the band >= queue clearance time + the dwell at any stop that the queue covers.
 
-    The first term is Chang's (2017, eqs 3 and 18-28). The second is the stop's position against the queue (Kim's
+    The first term is Chang's (2017, eqs 3 and 18-28). The second is the stop's position against the queue (the
     dissertation, eqs 5.29-5.32): a bus cannot start to dwell until the cars standing at its stop have gone. With
     `only_at_stops` a queue counts only where it covers a stop, as in the dual-modal poster. A queue that never clears
     leaves nothing to aim for, so it is left out.

@@ -18,7 +18,7 @@ EFFECTIVE_TOLERANCE_S = 0.4
 def widest_band_s(stop: Stop, buses_per_s: float, reliability: float) -> float:
     """The widest band whose Poisson arrivals fit the stop with this probability (Chang 2017, eqs 11-13).
 
-    If that outlasts a dwell, the first buses have left before the last arrive, and each berth serves twice (Kim's
+    If that outlasts a dwell, the first buses have left before the last arrive, and each berth serves twice (the
     dissertation, eqs 5.8-5.9).
     """
     if not buses_per_s:
