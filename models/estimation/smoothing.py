@@ -64,7 +64,7 @@ class _Spread:
     """Degrees of freedom, its own and those lent."""
 
 
-def smooth(observed: Observed, values: np.ndarray, prior: Prior, clock: Clock, *, robust: bool = False) -> Smoothed:
+def smooth(observed: Observed, values: np.ndarray, prior: Prior, clock: Clock, *, robust: bool = False) -> Fit:
     """The posterior in every service interval, given one positive value for each observed interval.
 
     With `robust`, a freak interval moves a place's level less than it would move a mean.
@@ -96,12 +96,16 @@ def smooth(observed: Observed, values: np.ndarray, prior: Prior, clock: Clock, *
     value = kalman.at_hours(hourly, observed.service_starts, observed.service_slots, clock.slot_hours)
     value += observed.by_service(deviations) * drift
     np.clip(value, values.min(initial=np.inf), values.max(initial=0), out=value)
-    fit = Fit(value, drift_variance, mean, deviations, spread.freedom, shares, level_share)
+    return Fit(value, drift_variance, mean, deviations, spread.freedom, shares, level_share)
+
+
+def with_uncertainty(observed: Observed, values: np.ndarray, fit: Fit, kinds: np.ndarray) -> Smoothed:
+    """The fit of these `values`, with its error and its bounds."""
     # The better the buses nearby fix the drift, the less an error in the level matters.
-    variance = drift_variance * observed.by_service(1 + level_share / shares)
-    value_sd = observed.by_service(deviations) * np.sqrt(variance)
-    variance += observed.by_service(1 - shares) / np.maximum(observed.service_counts, 1).astype(np.float32)
-    return Smoothed(value, value_sd, *bounds(observed, values, fit, prior.kinds, variance))
+    variance = fit.drift_variance * observed.by_service(1 + fit.level_share / fit.drift_share)
+    value_sd = observed.by_service(fit.deviation) * np.sqrt(variance)
+    variance += observed.by_service(1 - fit.drift_share) / np.maximum(observed.service_counts, 1).astype(np.float32)
+    return Smoothed(fit.value, value_sd, *bounds(observed, values, fit, kinds, variance))
 
 
 def _spread(observed: Observed, values: np.ndarray, mean: np.ndarray, kinds: np.ndarray) -> _Spread:

@@ -14,11 +14,12 @@ from ...transforms.periods import Calendar
 from ...transforms.settings.speeds import SpeedSettings
 from ...warehouse.frames import empty
 from ...warehouse.tables.speeds import LINK_BUS_SPEEDS, MOVEMENT_SPEEDS, SUBLINK_SPEEDS
+from .bounds import Fit
 from .intervals import KMH_PER_MS, Clock, Observed, interval_number, observe, thousandths
 from .kalman import sum_by_place
 from .places import Places, Streets, number_places
 from .profiles import History, day_profile, least_time_s
-from .smoothing import Prior, Smoothed, smooth
+from .smoothing import Prior, Smoothed, smooth, with_uncertainty
 
 __all__ = ["Speeds", "day_profile", "estimate_speeds"]
 
@@ -91,8 +92,8 @@ def _sublink_speeds(
     measured = KMH_PER_MS * observed.by_observation(sublinks.length_m) / observed.mean_s["travel_s"]
     buses_per_interval = np.maximum(sum_by_place(observed.starts, observed.counts) / np.maximum(intervals, 1), 1)
     prior = Prior(sublinks.kinds, sublinks.neighbours, history.interval_speed_kmh(buses_per_interval), history.buses)
-    speed = smooth(observed, measured, prior, clock, robust=True)
-    return _speed_frame(observed, measured, speed)
+    fit = smooth(observed, measured, prior, clock, robust=True)
+    return _speed_frame(observed, measured, with_uncertainty(observed, measured, fit, prior.kinds))
 
 
 def _open_link_traversals(traversals: pl.LazyFrame, sublinks: pl.DataFrame, links: Places) -> pl.LazyFrame:
@@ -125,7 +126,7 @@ def _link_speeds(
     # Each time is smoothed by itself, so a part could come out above its whole.
     nested = np.minimum.accumulate([pace.value for pace in paces.values()]) * observed.by_service(links.length_m)
     times = (pl.Series(name, seconds) for name, seconds in zip(paces, nested, strict=True))
-    return _pace_frame(observed, measured["travel_s"], paces["travel_s"]).with_columns(times)
+    return _pace_frame(observed, measured["travel_s"], paces["travel_s"], links.kinds).with_columns(times)
 
 
 def _movement_speeds(
@@ -146,7 +147,7 @@ def _movement_speeds(
     earlier_buses = history.buses[link] * movements["link"].is_unique().to_numpy()[:, None]
     neighbours = sparse.csr_array(links.neighbours[link][:, link])
     prior = Prior(links.kinds[link], neighbours, history.pace("travel_s")[link], earlier_buses)
-    speeds = _pace_frame(observed, measured, smooth(observed, measured, prior, clock))
+    speeds = _pace_frame(observed, measured, smooth(observed, measured, prior, clock), prior.kinds)
     return _published(speeds, movements.select("link_id", "movement"), clock)
 
 
@@ -166,7 +167,8 @@ def _length_weighted(
     return pl.Series("length_weighted_speed_kmh", speeds.astype(np.float32), nan_to_null=True)
 
 
-def _pace_frame(observed: Observed, measured: np.ndarray, pace: Smoothed) -> pl.DataFrame:
+def _pace_frame(observed: Observed, measured: np.ndarray, fit: Fit, kinds: np.ndarray) -> pl.DataFrame:
+    pace = with_uncertainty(observed, measured, fit, kinds)
     speed = KMH_PER_MS / pace.value
     inverted = Smoothed(speed, speed * pace.value_sd / pace.value, KMH_PER_MS / pace.high, KMH_PER_MS / pace.low)
     return _speed_frame(observed, KMH_PER_MS / measured, inverted)
