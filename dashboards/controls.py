@@ -80,7 +80,7 @@ def _directions(routes: pl.DataFrame, route_id: str | None) -> dict[str, str]:
 def _choose_dates(view: View) -> tuple[date, date]:
     """Dates that the reader has not set follow the window as new days are published."""
     days, window = view.snapshot.days, (view.filters.first_day, view.filters.last_day)
-    asked = [_day_in_url(name) for name in ("from", "to")]
+    asked = [day_in_url(name) for name in ("from", "to")]
     if any(asked):
         bounds = (asked[0] or days[0], asked[1] or days[-1])
         st.session_state["chosen_dates"] = (min(bounds), max(bounds))
@@ -102,7 +102,7 @@ def _choose_dates(view: View) -> tuple[date, date]:
     return first, last
 
 
-def _day_in_url(name: str) -> date | None:
+def day_in_url(name: str) -> date | None:
     try:
         day = date.fromisoformat(st.query_params.get(name, ""))
     except ValueError:

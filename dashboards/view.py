@@ -51,8 +51,12 @@ class View:
 
     @property
     def days(self) -> list[date]:
-        """The published days among the chosen dates."""
-        return [day for day in self.snapshot.days if self.filters.first_day <= day <= self.filters.last_day]
+        """The published days among the chosen dates; fragments of days only if there is nothing else."""
+
+        def chosen(days: list[date]) -> list[date]:
+            return [day for day in days if self.filters.first_day <= day <= self.filters.last_day]
+
+        return chosen(self.snapshot.whole_days) or chosen(self.snapshot.days)
 
     def query(self, name: str, /, **parameters: Parameter) -> pl.DataFrame:
         """The rows of `sql/<name>.sql`, in which `chosen('table')` is a daily table with the filters applied."""

@@ -20,7 +20,7 @@ from .dumps import dumps_by_day
 from .measuring import DayWork, Source
 from .run import Run
 from .schedules import METHOD_VERSION, Version, lack_of_schedule, version_for, versions_in
-from .staging import BUCKETS, staged_key
+from .staging import staged_key
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ class DueDay:
         return [its_id for its_id, dump in self.dumps.items() if staged_key(self.day) not in dump.files]
 
     def parts(self, part_pings: int) -> int:
-        return min(ceil(self.rows / part_pings), BUCKETS)
+        return ceil(self.rows / part_pings)
 
 
 def day_work(run: Run, day: date, version: Version) -> DayWork:

@@ -22,7 +22,7 @@ from ..warehouse.tables.pings import REJECTED_PINGS
 from .inputs import InputFile
 from .schedules import Version, load_network, version_for
 
-BUCKETS = 1024  # A vehicle always falls in the same bucket, and a part is a range of buckets.
+BUCKETS = 2**32  # A vehicle's bucket is a hash of its id, and a part is a range of buckets.
 UNDATED = "undated"
 _STAGED = "staged"
 _STALE = "stale_time"
@@ -129,8 +129,8 @@ def _dated(staging: Staging, batch: pl.DataFrame) -> pl.DataFrame:
     """The batch in bucket order, with each row's service date as `day`; null where it has no possible time."""
     batch = reject_impossible_times(batch)
     vehicles = batch["vehicle_id"].drop_nulls().unique()
-    buckets = pl.Series([zlib.crc32(vehicle.encode()) % BUCKETS for vehicle in vehicles], dtype=pl.Int16)
-    batch = batch.with_columns(bucket=pl.col("vehicle_id").replace_strict(vehicles, buckets, default=0))
+    hashes = pl.Series([zlib.crc32(vehicle.encode()) for vehicle in vehicles], dtype=pl.UInt32)
+    batch = batch.with_columns(bucket=pl.col("vehicle_id").replace_strict(vehicles, hashes, default=0))
 
     starts_at = staging.settings.day_starts_at
     clock = pl.col("recorded_at").dt.convert_time_zone(staging.timezone).dt.replace_time_zone(None)
@@ -142,10 +142,10 @@ def _dated(staging: Staging, batch: pl.DataFrame) -> pl.DataFrame:
         its_days = pl.Series([day for day, chosen in version_of.items() if chosen is version])
         scheduled = service_dates(batch, load_network(staging.folder, version.network), staging.timezone, starts_at)
         days = pl.select(pl.when(clock_days.is_in(its_days.implode())).then(scheduled).otherwise(days)).to_series()
-    return batch.with_columns(day=days).sort("bucket", "row_number")
+    return batch.with_columns(day=days).sort("bucket", maintain_order=True)
 
 
 def scan_part(folder: Path, files: list[str], part: int, parts: int) -> pl.LazyFrame:
     """The rows of one part's vehicles."""
-    first, beyond = (BUCKETS * edge // parts for edge in (part, part + 1))
-    return scan_files(folder, files).filter(pl.col("bucket").is_between(first, beyond, closed="left")).drop("bucket")
+    first, last = BUCKETS * part // parts, BUCKETS * (part + 1) // parts - 1
+    return scan_files(folder, files).filter(pl.col("bucket").is_between(first, last)).drop("bucket")

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 
 import polars as pl
 
@@ -17,8 +18,6 @@ SILENCE_S = 600  # After this long, the last position says little about the next
 # A dump's own days hold nearly all of its rows. A date apart from them with next to none is a stuck clock.
 STRAY_DAY_SHARE = 0.05
 STRAY_DAY_ROWS = 50
-
-_KEPT = pl.col("reason").is_null()
 
 
 def _reject(condition: pl.Expr, reason: str) -> pl.Expr:
@@ -60,52 +59,53 @@ def clean_pings(rows: pl.DataFrame, settings: CleaningSettings | None = None) ->
         )
         .sort("vehicle_id", "recorded_at", maintain_order=True)
     )
-    rows = _reject_among_kept(rows, _repeats(), "repeat")
-    rows = _reject_among_kept(rows, _frozen(), "stale_position")
+    buses = rows.select("recorded_at", "lat", "lon", "speed_kmh", bus=pl.col("vehicle_id").rle_id()).with_row_index()
+    kept, reasons = buses.filter(rows["reason"].is_null()), rows["reason"].clone()
     # Jumps inside a trace go first, or a good ping between a jump and the trace's end would look like one.
-    for at_ends in (False, True):
-        rows = _reject_among_kept(rows, _jumps(top_kmh, at_ends=at_ends), "jump")
-    return rows
-
-
-def _reject_among_kept(rows: pl.DataFrame, condition: pl.Expr, reason: str) -> pl.DataFrame:
-    """Applies a rule that compares each kept row with its kept neighbours."""
-    kept = rows.select("vehicle_id", "recorded_at", "lat", "lon", "speed_kmh", "reason").with_row_index().filter(_KEPT)
-    faulty = kept.filter(condition.fill_null(False))["index"]
-    return rows.with_columns(rows["reason"].clone().scatter(faulty, reason)) if len(faulty) else rows
+    for reason, rule in (
+        ("repeat", _repeats),
+        ("stale_position", _frozen),
+        ("jump", partial(_jumps, top_kmh=top_kmh, at_ends=False)),
+        ("jump", partial(_jumps, top_kmh=top_kmh, at_ends=True)),
+    ):
+        if len(faulty := rule(kept)["index"]):
+            reasons = reasons.scatter(faulty, reason)
+            kept = kept.filter(~pl.col("index").is_in(faulty.implode()))
+    return rows.with_columns(reasons)
 
 
 def _as_before(*names: str) -> pl.Expr:
-    return pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in names)
-
-
-def _repeats() -> pl.Expr:
-    return _as_before("vehicle_id", "recorded_at")
-
-
-def _frozen() -> pl.Expr:
-    """The last fix sent again under a new time: the very same place, while the speed says it has moved on."""
-    claimed_m = pl.col("speed_kmh") / 3.6 * _step_s()
-    return _as_before("vehicle_id", "lat", "lon", "speed_kmh") & (pl.col("speed_kmh") > 15) & (claimed_m > GPS_ERROR_M)
+    return pl.all_horizontal(pl.col(name) == pl.col(name).shift() for name in names).fill_null(False)
 
 
 def _step_s() -> pl.Expr:
     return pl.col("recorded_at").diff().dt.total_milliseconds() / 1000
 
 
-def _jumps(top_kmh: float, *, at_ends: bool) -> pl.Expr:
+def _repeats(kept: pl.DataFrame) -> pl.DataFrame:
+    return kept.filter(_as_before("bus", "recorded_at"))
+
+
+def _frozen(kept: pl.DataFrame) -> pl.DataFrame:
+    """The last fix sent again under a new time: the very same place, while the speed says it has moved on."""
+    claimed_m = pl.col("speed_kmh") / 3.6 * _step_s()
+    return kept.filter(_as_before("bus", "lat", "lon", "speed_kmh"), pl.col("speed_kmh") > 15, claimed_m > GPS_ERROR_M)
+
+
+def _jumps(kept: pl.DataFrame, *, top_kmh: float, at_ends: bool) -> pl.DataFrame:
     """Steps that no bus could make cut a trace into pieces; a short piece beside one as long or longer is a jump."""
     north = pl.col("lat").diff().radians()
     east = ((pl.col("lon").diff() + 180) % 360 - 180).radians() * pl.col("lat").radians().cos()
-    step_m = (north**2 + east**2).sqrt() * EARTH_RADIUS_M
-    same_bus = _as_before("vehicle_id").fill_null(False)
-    leap = same_bus & (step_m > GPS_ERROR_M + top_kmh / 3.6 * _step_s())
-    piece = (leap | ~same_bus | (_step_s() > SILENCE_S)).cum_sum()
+    too_far = (north**2 + east**2).sqrt() * EARTH_RADIUS_M > GPS_ERROR_M + top_kmh / 3.6 * pl.col("step_s")
+    steps = kept.with_columns(step_s=_step_s(), same_bus=_as_before("bus")).with_columns(
+        leap=pl.col("same_bus") & too_far
+    )
+    steps = steps.filter(pl.col("bus").is_in(steps.filter("leap")["bus"].implode()))
+    steps = steps.with_columns(piece=(pl.col("leap") | ~pl.col("same_bus") | (pl.col("step_s") > SILENCE_S)).cum_sum())
 
-    runs = piece.rle().struct.field("len")
-    first_row = runs.cum_sum() - runs
-    leap_in = leap.gather(first_row)
+    pings, leap_in = pl.col("len"), pl.col("leap")
     leap_out = leap_in.shift(-1, fill_value=False)
-    neighbour = pl.max_horizontal(leap_in * runs.shift(1), leap_out * runs.shift(-1))
+    neighbour = pl.max_horizontal(leap_in * pings.shift(1), leap_out * pings.shift(-1))
     cut_off = (leap_in | leap_out) if at_ends else (leap_in & leap_out)
-    return (cut_off & (runs <= LONGEST_JUMP_PINGS) & (runs <= neighbour)).gather(piece - 1)
+    pieces = steps.group_by("piece", maintain_order=True).agg(pl.len(), pl.first("leap"))
+    return steps.join(pieces.filter(cut_off, pings <= LONGEST_JUMP_PINGS, pings <= neighbour), on="piece", how="semi")

@@ -12,8 +12,7 @@ from ...transforms.periods import Calendar
 from ...warehouse.tables.speeds import SUBLINK_PROFILES
 from .. import blocks, charts
 from ..blocks import Figure
-from ..controls import _day_in_url as day_in_url
-from ..controls import choose, keep_in_url
+from ..controls import choose, day_in_url, keep_in_url
 from ..palette import BLUE, GREY
 from ..view import View
 from ..wording import counted, day_text
