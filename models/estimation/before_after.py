@@ -15,6 +15,7 @@ from ...transforms.periods import Calendar
 
 FEWEST_DAYS = 3
 FEWEST_PASSES_A_DAY = 4
+PRIOR_PASSES = 5
 CONFIDENCE = 0.95
 
 # Each measure, and the time on the other streets that it is set against.
@@ -89,8 +90,13 @@ def _corridor_days(passes: pl.DataFrame) -> pl.DataFrame:
         return pl.col(name) - pl.col(name).mean().over(cell) + pl.col(name).mean()
 
     comparable = passes.filter(_on_both_sides(*cell)).with_columns(levelled("travel_s"), levelled("stopped_s"))
+    # Some hours vary more than others, so the spread is evened out too. A thin hour leans on all the others.
+    deviation = pl.col("travel_s") - pl.mean("travel_s")
+    variance = (deviation**2).mean()
+    own_variance = ((deviation**2).sum().over(cell) + PRIOR_PASSES * variance) / (pl.len().over(cell) + PRIOR_PASSES)
+    comparable = comparable.with_columns(evened_s=(deviation * (variance / own_variance).sqrt()).fill_nan(0))
     days = comparable.group_by("service_date", "after").agg(
-        passes=pl.len(), travel_s=pl.mean("travel_s"), spread_s=pl.std("travel_s"), stopped_s=pl.mean("stopped_s")
+        passes=pl.len(), travel_s=pl.mean("travel_s"), spread_s=pl.std("evened_s"), stopped_s=pl.mean("stopped_s")
     )
     return days.filter(pl.col("passes") >= FEWEST_PASSES_A_DAY).sort("service_date")
 

@@ -19,7 +19,7 @@ def test_results_equal_the_local_runs_though_a_worker_is_killed(fresh, clean_run
         def kill_a_worker_that_is_measuring():
             while not killed and not finished.wait(0.01):
                 for worker in list(cluster.scheduler.workers.values()):
-                    if not killed and any("clean-match" in str(task.key) for task in list(worker.processing)):
+                    if not killed and any("measure_part" in str(task.key) for task in list(worker.processing)):
                         time.sleep(0.2)
                         os.kill(worker.pid, signal.SIGKILL)
                         killed.append(worker.address)
