@@ -19,8 +19,7 @@ from .street import Loading, Street, cross_load, load_street, plan_windows
 from .traffic import HOUR_S
 
 # What a vehicle that stopped at a signal has yet to lose as it crosses the stop line. It shows on the next link.
-CAR_PULLING_AWAY_S = 1.0
-BUS_PULLING_AWAY_S = 4.0
+PULLING_AWAY_S = 1.0
 # Priority at one signal changes when buses reach the others, in both directions; this many rounds settle it.
 PRIORITY_ROUNDS = 4
 
@@ -116,10 +115,8 @@ def _main_street_rows(corridor: Corridor, demand: Demand, outcomes: np.ndarray) 
         for arrival, outcome in zip(demand.arrivals[direction], by_place, strict=True):
             car_s, bus_s = outcome["car_vehicle_s_per_h"] + cars_owe_s, outcome["bus_s"] + buses_owe_s
             goes_on = arrival is not demand.arrivals[direction][-1]
-            cars_owe_s = (
-                goes_on * outcome["car_stopped_share"] * known(arrival.approach.through_vph) * CAR_PULLING_AWAY_S
-            )
-            buses_owe_s = goes_on * outcome["bus_stopped_share"] * BUS_PULLING_AWAY_S
+            cars_owe_s = goes_on * outcome["car_stopped_share"] * known(arrival.approach.through_vph) * PULLING_AWAY_S
+            buses_owe_s = goes_on * outcome["bus_stopped_share"] * PULLING_AWAY_S
             yield ApproachDelay(
                 signal_id=corridor.signals[arrival.signal].id,
                 approach=direction,

@@ -17,8 +17,7 @@ if TYPE_CHECKING:
     from .street import Street
 
 # Numba's cache does not notice a change in another file, so the compiled code's constants stay in this one.
-# A bus loses this much more than a car in pulling away, and, braking gently, uses this much more of the yellow.
-BUS_EXTRA_START_S = 2.0
+# Braking gently, a bus uses this much more of the yellow than a car.
 BUS_EXTRA_YELLOW_S = 1.0
 # A shorter wait is taken by slowing down.
 FULL_STOP_S = 4.0
@@ -109,8 +108,11 @@ def _served_after_s(time_s: float, ahead: float, window: np.ndarray, rate_vps: f
 
 
 @njit(cache=True)
-def _ahead_of_bus(queue: float, approach: np.void) -> float:
-    return approach["bus_behind_cars"] * (approach["kerb_queue_share"] * queue + approach["overflow"])
+def _kerb_queues(cars: np.ndarray, buses: np.ndarray, room: np.ndarray, approach: np.void) -> np.ndarray:
+    """The queue of cars and other buses in the buses' lane, as if every lane had as long a one."""
+    load = approach["kerb_cars"] * cars + approach["kerb_buses"] * buses
+    _, queues = discharge(load, min(_total(room) / max(_total(load), 1e-9), 1.0), room)
+    return queues + approach["bus_behind_cars"] * approach["overflow"]
 
 
 @njit(cache=True)
@@ -174,7 +176,7 @@ def _reach_stop(
     arrived = np.zeros(bins)
     mean_wait_s = 0.0
     for now in range(bins):
-        queue = _ahead_of_bus(queues[(now + to_line) % bins], approach)
+        queue = queues[(now + to_line) % bins]
         beyond = queue - approach["stop_storage"]
         # A queue's length varies from cycle to cycle by about its square root.
         blocked = min(max(0.5 + beyond / (3 * math.sqrt(queue + 1e-9)), 0.0), 1.0) * min(queue, 1.0)
@@ -192,20 +194,18 @@ def _reach_stop(
 def _cross_stop_line(
     buses: np.ndarray, queues: np.ndarray, window: np.ndarray, saved_s: np.ndarray, approach: np.void, cycle_s: float
 ) -> tuple[np.ndarray, float, float]:
-    """Buses past the signal, each after the cars ahead of it; their mean wait, and the share that stop."""
+    """Buses past the signal, each after the vehicles ahead of it; their mean wait, and the share that stop."""
     bins = len(buses)
     bin_s = cycle_s / bins
     left = np.zeros(bins)
     mean_wait_s = stopped = 0.0
     for now in range(bins):
-        ahead = _ahead_of_bus((queues[now - 1] + queues[now]) / 2, approach)
+        ahead = (queues[now - 1] + queues[now]) / 2
         wait_s = _served_after_s((now + 0.5) * bin_s, ahead, window, approach["through_vps"], cycle_s)
         wait_s = max(wait_s - saved_s[now], 0.0)
-        stops = min(wait_s / FULL_STOP_S, 1.0)
-        wait_s += stops * BUS_EXTRA_START_S
         _put_off(left, now, wait_s / bin_s, buses[now])
         mean_wait_s += buses[now] * wait_s
-        stopped += buses[now] * stops
+        stopped += buses[now] * min(wait_s / FULL_STOP_S, 1.0)
     return left, mean_wait_s, stopped
 
 
@@ -267,12 +267,14 @@ def push(
         bus_s = approach["bus_fixed_s"] + approach["bus_behind_cars"] * spill_s
         buses = travel(buses, street.bus_to_stop[direction, place])
         if approach["stop_storage"] < np.inf:
-            buses, wait_s = _reach_stop(buses, queues, green, approach, cycle_s)
+            kerb_queues = _kerb_queues(arrivals, np.zeros(bins), room, approach)
+            buses, wait_s = _reach_stop(buses, kerb_queues, green, approach, cycle_s)
             buses = travel(buses, street.bus_from_stop[direction, place])
             bus_s += wait_s
         for now in range(bins):
             bus_arrivals[place, now] = buses[now]
-        buses, wait_s, bus_stopped = _cross_stop_line(buses, queues, green, saved_s[place], approach, cycle_s)
+        kerb_queues = _kerb_queues(arrivals, buses, room, approach)
+        buses, wait_s, bus_stopped = _cross_stop_line(buses, kerb_queues, green, saved_s[place], approach, cycle_s)
 
         outcome = outcomes[place]
         outcome["car_vehicle_s_per_h"] = approach["through_vph"] * (link_s + through_s + spill_s)

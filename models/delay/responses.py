@@ -10,10 +10,10 @@ from .demand import Road
 from .traffic import BUS_ACCELERATION_MPS2, BUS_BRAKING_MPS2, BUS_SPEED_SPREAD
 
 # The standard deviation of cars' travel time, as a share of its mean. It is wider than the spread of drivers' speeds
-# because the file's times are estimates too, and a plan must not rest on their last second.
-PLATOON_SPREAD = 0.13
+# because profiles forget that a slow driver is slow on every link, and that queues differ from cycle to cycle.
+PLATOON_SPREAD = 0.17
 # Likewise for a bus on one link, beyond its dwell and its driver's speed.
-BUS_LINK_SPREAD_S = 3.0
+BUS_LINK_SPREAD_S = 5.0
 # A bus blocks its lane while it brakes and pulls away, too.
 STOP_CLEARANCE_S = 6.0
 # Shares smaller than this are dropped, which keeps the responses short.

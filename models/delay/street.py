@@ -20,13 +20,13 @@ RIGHT_FLOW_SHARE = 0.85
 # What a car loses in slowing for a corner, even on an empty street.
 TURN_LOSS_S = 2.0
 # Cars keep to the pace of the slower among them: their time on a link grows by this share in a saturated lane.
-CROWDING = 0.3
+CROWDING = 0.35
 # How fast the start of movement runs back along a queue.
 START_WAVE_MPS = 6.0
 # A bus at a stop closes its lane, and merging costs part of the next.
-LANES_LOST_AT_STOP = 1.25
-# Cars that have another lane shun the one that buses use, so its queue is this share of the mean.
-KERB_QUEUE_SHARE = 0.8
+LANES_LOST_AT_STOP = 1.2
+# Cars that have another lane shun the one that buses use, so it carries this share of the mean lane's cars.
+KERB_FLOW_SHARE = 0.95
 
 APPROACH = np.dtype(
     [
@@ -45,7 +45,8 @@ APPROACH = np.dtype(
             "past_bus_vps",  # What gets past a bus at a stop; 0 where buses block nobody.
             "overflow",  # Vehicles left over from earlier cycles, on average.
             "bus_behind_cars",  # 1, or 0 in a bus lane.
-            "kerb_queue_share",  # The queue in the buses' lane, as a share of the mean lane's.
+            "kerb_cars",  # What an arriving car, and a cycle's buses, add to the queue in the buses' lane.
+            "kerb_buses",
             "stop_to_line_s",  # From the link's last stop to the stop line: a bus's run, and the start wave's.
             "stop_wave_s",
             "stop_storage",  # Cars that fit between them; infinite with no stop.
@@ -189,7 +190,7 @@ def _load_signals(
             TURN_LOSS_S * (1 - known(arrival.approach.through_vph) / arrival.vph) if arrival.vph else 0
         )
         row["bus_behind_cars"] = not corridor.bus_lane
-        row["kerb_queue_share"] = KERB_QUEUE_SHARE if arrival.road and arrival.lanes > 1 else 1
+        _load_kerb_lane(corridor, arrival, demand.buses_per_hour[direction] * cycle_s / HOUR_S, row)
         row["stop_storage"] = row["storage"] = np.inf
         if place:
             before = demand.arrivals[direction][place - 1]
@@ -202,6 +203,14 @@ def _load_signals(
         cross_green_s = effective_green(layout.cross)[1]
         cross_ratio = cross_load(corridor, arrival.signal, cycle_s, cross_green_s)[0]
         turning_in_vps = cycle_s / cross_green_s / HOUR_S / min(cross_ratio, 1) if cross_ratio else 0.0
+
+
+def _load_kerb_lane(corridor: Corridor, arrival: Arrival, buses_a_cycle: float, row: np.void) -> None:
+    """Buses count in this queue when they come, so what they take off `through_vps` is given back."""
+    given_back = row["through_vps"] / _through_vps(corridor, arrival, 0)
+    flow_share = KERB_FLOW_SHARE if arrival.road and arrival.lanes > 1 else 1
+    row["kerb_cars"] = given_back * row["bus_behind_cars"] * row["through_share"] * flow_share
+    row["kerb_buses"] = given_back * arrival.lanes * buses_a_cycle * BUS_CAR_UNITS
 
 
 def _straight_share(arrival: Arrival) -> float:

@@ -50,6 +50,15 @@ def test_a_bus_in_its_own_lane_waits_for_the_rest_of_the_red():
     assert waited_s == pytest.approx(red_s**2 / 180, abs=1)
 
 
+def test_a_bus_also_waits_for_the_buses_that_came_earlier_in_the_red():
+    def waited_s(buses):
+        corridor = signal_pair(vph=0, buses=buses, bus_lane=True)
+        return row(predict_delay(corridor, todays_plan(corridor)), "A", "outbound").bus_delay_s
+
+    # Webster's uniform delay grows by 1 / (1 - flow / saturation flow), and a bus is two cars.
+    assert waited_s(180) - waited_s(1) == pytest.approx(46**2 / 180 * (1 / (1 - 360 / 1800) - 1), abs=0.4)
+
+
 def test_overflow_tends_to_the_deterministic_queue():
     assert overflow_delay_s(1.5, 2000) == pytest.approx(0.5 * 1800, rel=0.01)
 
