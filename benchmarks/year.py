@@ -32,12 +32,14 @@ def main() -> None:
         if source is None:
             source = Path(temporary) / "sample"
             write_sample_site(source, days=1, ping_interval_s=11)
-        year = Year(source, Path(temporary) / "year", FIRST_DAY)
-        site, seconds = Site(year.folder), {}
+        years = {night: Year(source, Path(temporary) / str(night), FIRST_DAY) for night in (10, 365)}
+        for night, year in years.items():
+            year.deliver(range(1, night))
+            timed("run", year.folder, "--no-optimize")
+        seconds = {}
         print("| | |\n|---|---:|")
-        for earlier, night in ((range(1, 10), 10), (range(10, 365), 365)):
-            year.deliver(earlier)
-            timed("run", site.folder, "--no-optimize")
+        for night, year in years.items():
+            site = Site(year.folder)
             year.deliver(range(night, night + 1))
             time.sleep(2)  # A dump that has only just arrived is waited for.
             seconds[night], _ = timed("run", site.folder, "--no-optimize")

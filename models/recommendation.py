@@ -13,7 +13,7 @@ from .timing.plan import Plan, build_plan, todays_plan
 
 # Dwell of a few seconds moves by a large share from noise alone.
 LEAST_DRIFT_S = 5
-MODEL_TOLERANCE = 0.25
+MODEL_TOLERANCE = 0.1
 MODEL_TOLERANCE_S = 15
 
 
