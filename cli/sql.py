@@ -10,10 +10,10 @@ from pathlib import Path
 import duckdb
 
 from ..errors import ConfigurationError
+from ..models.text_table import aligned
 from ..warehouse.catalog import connect, literal, published_manifest
 from ..warehouse.site import Site
 from ..warehouse.spreadsheet import FORMULA_START
-from .columns import aligned
 
 SHOWN_ROWS = 1000
 
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
 def _print_table(result: duckdb.DuckDBPyRelation) -> None:
     as_text = ", ".join(f"#{number}::VARCHAR" for number in range(1, len(result.columns) + 1))
     rows = result.project(as_text).limit(SHOWN_ROWS + 1).fetchall()
-    print(aligned(result.columns, rows[:SHOWN_ROWS]))
+    print(aligned(result.columns, *rows[:SHOWN_ROWS]))
     if len(rows) > SHOWN_ROWS:
         print(f"Only the first {SHOWN_ROWS:,} rows are shown; --csv prints them all.", file=sys.stderr)
 

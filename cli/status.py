@@ -4,10 +4,10 @@ import argparse
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
+from ..models.text_table import aligned
 from ..warehouse.manifest import PUBLISHED, Manifest, load_manifest
 from ..warehouse.run_log import RunRecord, read_runs
 from ..warehouse.site import Site
-from .columns import aligned
 
 RUNS_SHOWN = 5
 WARNINGS_SHOWN = 10
@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     if runs:
         print(f"\nLast runs ({manifest.timezone})")
         print(
-            aligned(("started", "flow", "outcome", "seconds", "days"), [_run_row(run, manifest) for run in runs[::-1]])
+            aligned(("started", "flow", "outcome", "seconds", "days"), *[_run_row(run, manifest) for run in runs[::-1]])
         )
     if runs and runs[-1].outcome == "failed":
         _section("The last run failed", runs[-1].problems)

@@ -104,7 +104,7 @@ def _show_verdict(comparison: Comparison, counts: str) -> None:
     if comparison.control_change is None:
         blocks.notice(
             "No control.",
-            "Other streets were not measured on these days, so a change all over town would count too.",
+            "No street away from these signals was measured, so a change all over town would count too.",
             "warning",
         )
     else:

@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import Any
 
 from ..delay.measures import at_signals
+from ..text_table import aligned
 from ..timing.corridor import Corridor
 from .results import Estimate, Run, Simulation
 
@@ -129,9 +130,9 @@ def as_text(comparison: Comparison) -> str:
         parts += [
             _beside(("The plan over the corridor", *columns), without, plan, whole),
             _beside((at, *columns), without, plan, comparison.signal_measures()),
-            _table([("Priority at", "Cycles extended", "Cycles truncated", "Cross green taken, s a cycle"), *uses]),
+            aligned(("Priority at", "Cycles extended", "Cycles truncated", "Cross green taken, s a cycle"), *uses),
         ]
-    return "\n\n".join([*parts, _table(list(_by_signal(comparison)))])
+    return "\n\n".join([*parts, aligned(*_by_signal(comparison))])
 
 
 def _beside(
@@ -143,7 +144,7 @@ def _beside(
             before, change = other.estimate(measure), plan.change_from(other, measure)
             share = f"{change.mean / before.mean:+.0%}" if before.mean > 0 else ""
             rows.append((label, _shown(before), _shown(plan.estimate(measure)), _shown(change, "+"), share))
-    return _table(rows)
+    return aligned(*rows)
 
 
 def _by_signal(comparison: Comparison) -> Iterator[Sequence[str]]:
@@ -156,10 +157,3 @@ def _by_signal(comparison: Comparison) -> Iterator[Sequence[str]]:
 
 def _shown(estimate: Estimate, sign: str = "") -> str:
     return f"{estimate.mean:{sign}.1f}" + ("" if estimate.margin is None else f" ± {estimate.margin:.1f}")
-
-
-def _table(rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
-    )

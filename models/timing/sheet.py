@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ..text_table import aligned
 from .corridor import DIRECTIONS, Corridor
 from .phases import Window, on_clock
 from .plan import MODES, Plan, plan_layouts
@@ -151,7 +152,5 @@ def _aligned(rows: Sequence[Row]) -> str:
         cells = [row[heading] for row in rows]
         numbers = [cell for cell in cells if isinstance(cell, int | float)]
         decimals = 1 if all(abs(round(number, 1) - number) < 1e-6 for number in numbers) else 2
-        texts = [heading, *(f"{c:.{decimals}f}" if isinstance(c, int | float) else c or "-" for c in cells)]
-        width = max(map(len, texts))
-        columns.append([text.rjust(width) if numbers else text.ljust(width) for text in texts])
-    return "\n".join(f"  {'  '.join(line)}".rstrip() for line in zip(*columns, strict=True))
+        columns.append([heading, *(f"{c:.{decimals}f}" if isinstance(c, int | float) else c or "-" for c in cells)])
+    return textwrap.indent(aligned(*zip(*columns, strict=True)), "  ")

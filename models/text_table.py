@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-_NUMBER = re.compile(r"-?[\d,]*\.?\d+(e[+-]?\d+)?%?|")
+_NUMBER = re.compile(r"[+-]?[\d,]*\.?\d+(e[+-]?\d+)?%?( ± \S+)?|-|")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
-def aligned(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+def aligned(header: Sequence[str], *rows: Sequence[object]) -> str:
     """Numbers go to the right. Control characters in users' text are shown, not sent to the terminal."""
     lines = [[_shown(cell) for cell in row] for row in (header, *rows)]
     columns = list(zip(*lines, strict=True))
