@@ -4,6 +4,7 @@ Prefect reads its settings when it is first imported, so nothing here imports it
 """
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -98,8 +99,9 @@ def _started(url: str, server: subprocess.Popen[bytes], folder: Path) -> str:
             time.sleep(0.1)
         else:
             return url
-    last_words = (folder / "server.log").read_text(errors="replace").strip().rpartition("\n")[2]
-    raise BuswaveError(f"The local Prefect server did not start: {last_words or 'it took too long'}")
+    errors = re.findall(r"(?m)^\S*Error: .*", (folder / "server.log").read_text(errors="replace"))
+    cause = errors[-1] if errors else "it did not answer"
+    raise BuswaveError(f"The local Prefect server did not start in {folder}: {cause}")
 
 
 def _stop(server: subprocess.Popen[bytes], *, gently: bool) -> None:
